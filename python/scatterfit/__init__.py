@@ -1,8 +1,59 @@
 """Turn scattered measurements into a surface, a grid or a mesh."""
 
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+from ._griddata import griddata
 from ._memory import TooLargeError
 from ._progress import report_progress
+from ._tuning import tune
 from ._warnings import ScatterfitWarning
+from .config import from_config
 from .grid import Grid
+from .models import MLS, NotFittedError, PiecewiseMLS, Shepard
+from .search import NeighborSearcher, available_searchers, make_searcher, register_searcher
 
-__all__ = ["Grid", "ScatterfitWarning", "TooLargeError", "report_progress"]
+if TYPE_CHECKING:
+    from .io import load, save
+
+__version__ = _core.__version__
+
+__all__ = [
+    "MLS",
+    "Grid",
+    "NeighborSearcher",
+    "NotFittedError",
+    "PiecewiseMLS",
+    "ScatterfitWarning",
+    "Shepard",
+    "TooLargeError",
+    "available_searchers",
+    "from_config",
+    "griddata",
+    "instruction_set",
+    "load",
+    "make_searcher",
+    "register_searcher",
+    "report_progress",
+    "save",
+    "tune",
+]
+
+
+def instruction_set() -> str:
+    """The vector instructions in use: "avx512", "avx2", "neon" or "scalar".
+
+    The environment variable SCATTERFIT_SIMD, read at import, forces a lower one.
+    """
+    return _core.simd_levels()[0]
+
+
+def __getattr__(name: str) -> Any:
+    # These bring heavier imports, so they load on first use.
+    from importlib import import_module
+
+    if name in ("load", "save"):
+        return getattr(import_module(".io", __name__), name)
+    if name in ("io", "distributed"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,121 @@
+"""The user's arrays as the core needs them: aligned, C-ordered, native float64."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._memory import require_memory
+from .grid import Grid
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer]
+
+
+def as_floats(name: str, data: Any) -> Floats:
+    """A view where the layout allows it. Masked and missing entries become NaN."""
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, as_floats(name, data.data))
+    try:
+        array = np.asarray(data)
+        if array.dtype == object and hasattr(data, "isna"):
+            array = np.where(np.asarray(data.isna()), np.nan, array)
+        if array.dtype.kind in "biufO":
+            return np.require(array, np.float64, ["C", "A", "E"])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    remedy = {
+        "c": "fit the real and the imaginary part as two fields",
+        "M": "convert times to numbers in a unit of your choice",
+        "m": "convert times to numbers in a unit of your choice",
+        "V": "stack the fields that you want with numpy.column_stack",
+    }.get(array.dtype.kind, "convert them first")
+    raise ValueError(f"{name} must be real numbers, not {array.dtype}; {remedy}")
+
+
+def as_sites(points: Any) -> Floats:
+    """Points as (N, d). The core checks that they are finite."""
+    sites = as_floats("points", points)
+    if sites.ndim == 1:
+        sites = sites[:, None]
+    if sites.ndim != 2:
+        raise ValueError(f"points must have shape (N, d) or (N,), not {sites.shape}")
+    if sites.size == 0:
+        raise ValueError(f"there are no points (shape {sites.shape}); give at least one")
+    if sites.shape[1] > _core.MAX_DIMS:
+        raise ValueError(
+            f"points of shape {sites.shape} would have {sites.shape[1]} dimensions, above the "
+            f"limit of {_core.MAX_DIMS}; each row must be one point, so you may need to transpose "
+            "them (points.T)"
+        )
+    return sites
+
+
+def as_values(values: Any, sites: Floats) -> Floats:
+    """Values as (N,) or (N, F)."""
+    array = as_floats("values", values)
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(f"values must have shape (N,) or (N, F), not {array.shape}")
+    if len(array) != len(sites):
+        remedy = "give one row of values per point"
+        if len(array) == sites.shape[1]:
+            remedy = "each row must be one point, so transpose the points (points.T)"
+        elif array.shape[-1] == len(sites):
+            remedy = "each field must be one column, so transpose the values (values.T)"
+        raise ValueError(
+            f"points of shape {sites.shape} do not match values of shape {array.shape}; {remedy}"
+        )
+    return array
+
+
+def name_rows(rows: Integers) -> str:
+    """Such as "rows 3, 7 and 12 more"."""
+    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The queries of a call, in flat rows: an (M, d) array, or a grid's axes."""
+
+    native: Floats | list[Floats]
+    # The shape that the user expects of one number per query.
+    shape: tuple[int, ...]
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    def points(self, rows: slice) -> Floats:
+        if isinstance(self.native, np.ndarray):
+            return self.native[rows]
+        indices = np.unravel_index(np.arange(*rows.indices(self.count)), self.shape)
+        return np.column_stack([axis[i] for axis, i in zip(self.native, indices, strict=True)])
+
+    def empty(self, *trailing: int, dtype: type = np.float64) -> NDArray[Any]:
+        """An array with one row per query, refused if it could not be held."""
+        size = self.count * math.prod(trailing) * np.dtype(dtype).itemsize
+        what = f"the result for {self.count:,} queries"
+        require_memory(size, what, "use a coarser grid, or ask in pieces")
+        return np.empty((self.count, *trailing), dtype)
+
+
+def as_targets(queries: Any, dims: int) -> Targets:
+    """Takes a Grid, (M, d), one point, any (..., d), and in one dimension (M,) or a number."""
+    if isinstance(queries, Grid):
+        if queries.ndim != dims:
+            raise ValueError(f"the grid has {queries.ndim} axes, but the sites have {dims}")
+        what = f"a result on a grid of {queries.size:,} cells"
+        require_memory(8 * queries.size, what, "use a coarser spacing or smaller bounds")
+        return Targets(list(queries.axes), queries.shape)
+    array = as_floats("queries", queries)
+    if array.ndim < 2:
+        array = array.reshape(-1, dims) if dims == 1 or array.size in (0, dims) else array
+    if array.ndim < 2 or array.shape[-1] != dims:
+        transposed = array.ndim >= 2 and array.shape[0] == dims
+        hint = "; transpose them, so that each row is one point" if transposed else ""
+        raise ValueError(f"queries must have shape (M, {dims}), not {array.shape}{hint}")
+    return Targets(array.reshape(-1, dims), array.shape[:-1])

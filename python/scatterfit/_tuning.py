@@ -1,0 +1,127 @@
+"""Choose a local model's support, degree and weight by cross-validation."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import whole_number
+from ._progress import progress_share
+from .models._local import LocalModel
+from .models._local_fit import LocalFit
+from .models._recipe import Recipe
+from .models._support import default_neighbors, term_count
+
+Local = TypeVar("Local", bound=LocalModel)
+
+_WEIGHTS = ("peaked", "wendland_c4", "tricube")
+_MAX_DEGREE, _MAX_TERMS = 4, 130
+# Each support tried holds this many times the sites of the one before, up to a limit.
+_GROWTH, _MAX_NEIGHBORS = 1.5, 5000
+# Sites closer than this share of the distance to their 16th neighbour count as repeats.
+_REPEAT = 0.005
+
+
+def tune(
+    model: Local,
+    points: ArrayLike,
+    values: ArrayLike,
+    sample_weight: ArrayLike | None = None,
+    *,
+    degrees: Sequence[int] | None = None,
+    weights: Sequence[str] | None = None,
+    sample: int = 20_000,
+) -> Local:
+    """A fitted copy of an `MLS` or `Shepard` model, with the settings of least held-out error.
+
+    Each trial predicts up to `sample` sites without themselves or their repeats. For each degree
+    and weight the support grows until the error rises again; it is a radius if the model has one,
+    and a number of neighbours otherwise. `trials_` lists the trials, best first. With several
+    fields, `rmse` is relative to each field's standard deviation.
+    """
+    if not isinstance(model, LocalModel):
+        raise TypeError(
+            f"tune takes an MLS or Shepard model, not {model!r}; "
+            "scikit-learn's GridSearchCV tunes the others"
+        )
+    params = model.get_params()
+    if degrees is not None and "degree" not in params:
+        raise ValueError("Shepard has no degree to choose; leave out degrees, or tune MLS")
+    sample = whole_number("sample", sample, 1)
+    start = type(model)(**params).fit(points, values, sample_weight)
+    judges = [_Judge(part.fit.local, sample, start) for part in start._parts]
+    dims, count = start.n_dims_, max(judge.count for judge in judges)
+    if degrees is None:
+        most = min(_MAX_TERMS, max(1, count // 4)) if "degree" in params else 1
+        degrees = [d for d in range(_MAX_DEGREE + 1) if term_count(dims, d) <= most]
+    if weights is None:
+        weights = [start.weight_] if params.get("power") else _WEIGHTS
+
+    def trial(**settings: Any) -> dict[str, Any]:
+        recipe = Recipe.resolve({**params, **settings}, count, dims, list, None)
+        squares = np.concatenate([judge.mean_squares(recipe) for judge in judges])
+        return {**settings, "rmse": math.sqrt(squares.mean())}
+
+    support = "neighbors" if start.radius_ is None else "radius"
+    own = params["neighbors"] if start.radius_ is None else start.radius_
+    trials = [trial(degree=start.degree_, weight=start.weight_, **{support: own})]
+    pairs = list(itertools.product(degrees, weights))
+    for number, (degree, weight) in enumerate(pairs):
+        errors = []
+        for k in _ladder(dims, whole_number("degree", degree, 0), count):
+            size = k if support == "neighbors" else max(judge.radius_holding(k) for judge in judges)
+            with progress_share(number / len(pairs), number / len(pairs)):
+                trials.append(trial(degree=degree, weight=weight, **{support: size}))
+            errors.append(trials[-1]["rmse"])
+            if len(errors) > 2 and min(errors[-2:]) >= min(errors[:-2]) and min(errors) < math.inf:
+                break
+
+    trials.sort(key=lambda tried: tried["rmse"])
+    if math.isinf(trials[0]["rmse"]):
+        raise ValueError("no setting could predict every held-out site; tune needs more distinct sites")
+    best = {name: value for name, value in trials[0].items() if name in params}
+    tuned = type(model)(**{**params, **best}).fit(points, values, sample_weight)
+    vars(tuned)["trials_"] = trials
+    return tuned
+
+
+def _ladder(dims: int, degree: int, count: int) -> Iterator[int]:
+    k = max(2 * term_count(dims, degree), 4)
+    while k < min(count, max(_MAX_NEIGHBORS, default_neighbors(dims, degree))):
+        yield k
+        k = math.ceil(k * _GROWTH)
+    if count <= _MAX_NEIGHBORS:
+        yield count
+
+
+class _Judge:
+    """Held-out error at a fixed sample of one fit's sites."""
+
+    def __init__(self, fit: LocalFit, sample: int, model: LocalModel) -> None:
+        self._fit, self._threads = fit, model.threads
+        self.count = fit.searcher.shape[0]
+        rows = np.random.default_rng(0).choice(self.count, min(sample, self.count), replace=False)
+        values = fit.values(self._threads)
+        self._sites, self._values = fit.searcher._points()[rows], values[rows]
+        self._weights = None if fit.weights is None else fit.weights[rows]
+        spreads = values.var(axis=0) if model.n_fields_ > 1 else np.ones(1)
+        self._spreads = np.where(spreads > 0, spreads, 1)
+        self._repeat = _REPEAT * self.radius_holding(16)
+
+    def radius_holding(self, k: int) -> float:
+        """The median over some sites; where repeats make that 0, the next larger that is not."""
+        while True:
+            nearest = self._fit.searcher.query_knn(self._sites[:256], min(k + 1, self.count))
+            chord = float(np.median(nearest.distances[:, -1]))
+            if chord > 0 or k >= self.count:
+                return self._fit.space.native.distance(chord) or 1.0
+            k *= 4
+
+    def mean_squares(self, recipe: Recipe) -> np.ndarray:
+        fit = self._fit.with_recipe(recipe)
+        predicted = fit.at_sites(self._sites, self._repeat, self._threads)[0]
+        squares = np.average((predicted - self._values) ** 2, axis=0, weights=self._weights)
+        return np.nan_to_num(squares / self._spreads, nan=np.inf, posinf=np.inf)

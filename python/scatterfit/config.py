@@ -1,0 +1,65 @@
+"""Models from configuration files and mappings."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from . import models
+from ._checks import choice
+from .models import Model
+from .search._registry import parse_searcher
+
+__all__ = ["from_config", "method_names", "model_class", "read_config"]
+
+_CLASSES: dict[str, type[Model]] = {
+    member._method: member
+    for member in vars(models).values()
+    if isinstance(member, type) and hasattr(member, "_method")
+}
+
+
+def method_names() -> list[str]:
+    """What `method` can be."""
+    return sorted(_CLASSES)
+
+
+def model_class(method: str) -> type[Model]:
+    return _CLASSES[choice("method", method, method_names())]
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The settings in a .toml or .json file."""
+    path = Path(path)
+    kind = path.suffix.lower()
+    if kind not in (".toml", ".json"):
+        raise ValueError(f"{path}: a configuration file must end in .toml or .json")
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        settings = tomllib.loads(text) if kind == ".toml" else json.loads(text)
+    except UnicodeDecodeError:
+        raise ValueError(f"{path} is not Unicode text; save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid {kind[1:].upper()}: {error}") from None
+    if not isinstance(settings, dict):
+        raise ValueError(f'{path} must hold one object of settings, such as {{"method": "mls"}}')
+    return settings
+
+
+def from_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
+    """An unfitted model. `method` names it ("mls" if left out); the other keys are its keywords.
+
+    Examples
+    --------
+    >>> from_config({"degree": 3, "searcher": {"name": "kdtree", "leaf_size": 32}})
+    MLS(degree=3, searcher={'name': 'kdtree', 'leaf_size': 32})
+    """
+    settings = dict(source) if isinstance(source, Mapping) else read_config(source)
+    model = model_class(settings.pop("method", "mls"))()
+    model.set_params(**{str(key): value for key, value in settings.items()})
+    if "searcher" in settings:
+        parse_searcher(settings["searcher"])
+    return model

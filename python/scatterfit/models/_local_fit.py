@@ -1,0 +1,138 @@
+"""A native moving least squares fit, with the searcher that feeds it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Integers, Targets
+from .._memory import require_memory
+from .._runtime import Call, call
+from ..search._plugin import PluginSearcher
+from ..search._registry import build_searcher
+from ..search._searcher import Asked, Searcher, query_work
+from ._base import Directions, Remarks
+from ._recipe import Recipe
+from ._space import Space
+from ._support import term_count
+
+# In the order in which the core counts them.
+_REMARKS = (
+    "had too few sites, or sites too nearly in line, for the full polynomial, and got a reduced "
+    "one (diagnose shows where)",
+    "had no site within the radius and are NaN (raise radius, or leave it out)",
+    "are NaN because the sites around them do not determine the derivative (widen the support)",
+)
+
+
+def remarks_of(counts: tuple[int, int, int]) -> Remarks:
+    return Counter(dict(zip(_REMARKS, counts, strict=True)))
+
+
+@dataclass(frozen=True)
+class LocalFit:
+    searcher: Searcher
+    native: _core.Mls
+    recipe: Recipe
+    space: Space
+    fields: int
+    weights: Floats | None
+
+    @classmethod
+    def build(
+        cls,
+        searcher: Any,
+        space: Space,
+        recipe: Recipe,
+        data: tuple[Floats, Floats, Floats | None],
+        threads: int | None,
+    ) -> Self:
+        """`data` holds embedded sites, (N, F) values, and positive weights if any."""
+        radius = None if recipe.radius is None else space.native.chord(recipe.radius)
+        index = build_searcher(searcher, data[0], threads, radius=radius, neighbors=recipe.neighbors)
+        return cls.on_index(index, space, recipe, data[1:], threads)
+
+    @classmethod
+    def on_index(
+        cls,
+        searcher: Searcher,
+        space: Space,
+        recipe: Recipe,
+        data: tuple[Floats, Floats | None],
+        threads: int | None,
+    ) -> Self:
+        values, weights = data
+        how = call(threads, values.size)
+        native = _core.Mls(how, searcher._index, space.native, values, weights, recipe)
+        return cls(searcher, native, recipe, space, values.shape[1], weights)
+
+    def with_recipe(self, recipe: Recipe) -> Self:
+        """The same index and data, which are not copied."""
+        return replace(self, recipe=recipe, native=self.native.with_settings(recipe))
+
+    def values(self, threads: int | None) -> Floats:
+        values = np.empty((self.searcher.shape[0], self.fields))
+        self.native.values(call(threads, values.size), values)
+        return values
+
+    def call(self, threads: int | None, targets: Targets) -> Call:
+        terms = term_count(self.space.dims, self.recipe.degree)
+        return call(threads, query_work(targets, self.searcher.shape[0] * terms * self.fields))
+
+    def requests(
+        self, targets: Targets, space: _core.Space | None = None, spare: Integers | int = 0
+    ) -> Iterator[tuple[slice, Asked]]:
+        """`spare` is how many of a query's nearest sites will be left out."""
+        space = space or self.space.native
+        if self.recipe.radius is not None:
+            radii = np.array([self.space.native.chord(self.recipe.radius)])
+            return self.searcher._requests(targets, space, radii=radii)
+        k = np.atleast_1d(np.add(self.recipe.neighbors or 0, spare, dtype=np.int64))
+        return self.searcher._requests(targets, space, k=k)
+
+    def evaluate(
+        self, targets: Targets, wanted: list[Directions], out: Floats, threads: int | None
+    ) -> Remarks:
+        remarks: Remarks = Counter()
+        for rows, asked in self.requests(targets):
+            counts = self.native.evaluate(self.call(threads, targets), asked, wanted, None, out[rows])
+            remarks += remarks_of(counts)
+        return remarks
+
+    def at_sites(
+        self, sites: Floats, without: Integers | float | None, threads: int | None
+    ) -> tuple[Floats, Remarks]:
+        """The fit at embedded points, each without the site of a given row, or without all sites
+        within a given distance, or with all."""
+        targets = Targets(sites, (len(sites),))
+        spare: Integers | int = int(without is not None)
+        if isinstance(without, float) and isinstance(self.searcher, PluginSearcher):
+            spare = self.searcher.count_radius(sites, self.space.native.chord(without))
+        out, remarks = targets.empty(self.fields), Counter[str]()
+        for rows, asked in self.requests(targets, self.searcher._space, spare):
+            skipped = without[rows] if isinstance(without, np.ndarray) else without
+            counts = self.native.evaluate(self.call(threads, targets), asked, [[]], skipped, out[rows])
+            remarks += remarks_of(counts)
+        return out, remarks
+
+    def operator(
+        self, targets: Targets, directions: Directions, threads: int | None
+    ) -> tuple[tuple[Floats, Integers, Integers], Remarks]:
+        """The factors, indices and indptr of the matrix."""
+        indptr = np.zeros(targets.count + 1, np.int64)
+        for rows, asked in self.requests(targets):
+            self.native.operator_sizes(self.call(threads, targets), asked, indptr[1:][rows])
+        total = int(np.cumsum(indptr, out=indptr)[-1])
+        remedy = "use a smaller support, or fewer queries at a time"
+        require_memory(12 * total, f"an operator with {total:,} entries", remedy)
+        factors, indices, remarks = np.empty(total), np.empty(total, np.int32), Counter[str]()
+        for rows, asked in self.requests(targets):
+            starts = indptr[rows.start : rows.stop + 1]
+            own = slice(starts[0], starts[-1])
+            matrix = factors[own], indices[own], starts - starts[0]
+            remarks += remarks_of(self.native.operator(self.call(threads, targets), asked, directions, matrix))
+        # SciPy would widen the indices to match a 64-bit indptr.
+        return (factors, indices, indptr.astype(np.int32) if total < 2**31 else indptr), remarks

@@ -1,0 +1,96 @@
+"""The settings of a moving least squares fit, checked and resolved."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .. import _core
+from .._checks import choice, flag, positive, whole_number
+from ._support import default_neighbors, term_count, uniform_radius
+
+WEIGHTS = (
+    "wendland_c2",
+    "wendland_c4",
+    "wendland_c6",
+    "wu_c4",
+    "tricube",
+    "inverse_distance",
+    "gaussian",
+    "peaked",
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The core reads these attributes. One of `radius` and `neighbors` is None."""
+
+    degree: int
+    radius: float | None
+    neighbors: int | None
+    weight: str
+    power: float
+    # Inverse distance fades to 0 at the rim.
+    tapered: bool
+    guard: bool
+    max_distance: float | None
+
+    @classmethod
+    def resolve(
+        cls,
+        params: dict[str, Any],
+        count: int,
+        dims: int,
+        extents: Callable[[], Iterable[float]],
+        max_distance: float | None,
+    ) -> Self:
+        """From a model's parameters, for `count` sites in a box with these extents."""
+        degree = whole_number("degree", params.get("degree", 0), 0, _core.MAX_DEGREE)
+        if (terms := term_count(dims, degree)) > _core.MAX_TERMS:
+            raise ValueError(
+                f"degree {degree} in {dims} dimensions has {terms:,} terms, above the limit of "
+                f"{_core.MAX_TERMS:,}; lower the degree"
+            )
+        radius, neighbors = params["radius"], params.get("neighbors")
+        adaptive = radius is None and neighbors is None
+        if radius is not None and neighbors is not None:
+            raise ValueError("radius and neighbors each set the support; give only one of them")
+        if isinstance(radius, str):
+            if radius != "uniform":
+                raise ValueError(f'radius must be a number or "uniform", not {radius!r}')
+            radius = uniform_radius(count, extents(), degree)
+        elif radius is not None:
+            radius = positive("radius", radius)
+        elif neighbors is None:
+            neighbors = default_neighbors(dims, degree)
+        else:
+            neighbors = whole_number("neighbors", neighbors, 1)
+
+        weight, power, guard = params["weight"], params.get("power"), params.get("guard")
+        if weight is None:
+            weight = "peaked" if radius is None else "wendland_c4"
+        weight = choice("weight", weight, WEIGHTS)
+        if power is not None and weight != "inverse_distance":
+            raise ValueError(f'power applies only to weight="inverse_distance", not to {weight!r}')
+        return cls(
+            degree,
+            radius,
+            neighbors,
+            weight,
+            power=2.0 if power is None else positive("power", power),
+            tapered=adaptive and weight == "inverse_distance" and count > (neighbors or 0),
+            guard=radius is None if guard is None else flag("guard", guard),
+            max_distance=max_distance,
+        )
+
+    def to_settings(self) -> dict[str, Any]:
+        """Only what applies, to show and to save."""
+        settings = {k: v for k, v in vars(self).items() if v is not None and k != "max_distance"}
+        if self.weight != "inverse_distance":
+            del settings["power"], settings["tapered"]
+        return settings
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any], dims: int, max_distance: float | None) -> Self:
+        params = {"radius": None, **settings}
+        recipe = cls.resolve(params, 1, dims, list, max_distance)
+        return cls(**{**vars(recipe), "tapered": flag("tapered", settings.get("tapered", False))})

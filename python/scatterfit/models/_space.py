@@ -1,0 +1,113 @@
+"""The space in which a model measures distances: plain, scaled, or the sphere."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Targets, as_floats, name_rows
+from .._runtime import call
+from .._warnings import warn
+
+# Extents that differ by more than this are unlikely to share a unit.
+_MAX_ASPECT = 1e4
+
+
+@dataclass(frozen=True)
+class Space:
+    """Embeds a point as `matrix @ (point - origin)`, or on the sphere, or as it is."""
+
+    dims: int
+    origin: Floats | None = None
+    matrix: Floats | None = None
+    geographic: bool = False
+
+    @classmethod
+    def choose(cls, scale: Any, geographic: bool, sites: Floats, bounds: Floats) -> Self:
+        dims, extents = len(bounds), bounds[:, 1] - bounds[:, 0]
+        if geographic:
+            if scale is not None:
+                raise ValueError("geographic=True measures metres on the sphere; leave out scale")
+            if dims != 2:
+                raise ValueError(
+                    f"geographic=True takes longitude and latitude, but the points have {dims} columns"
+                )
+            _check_degrees("points", sites[:, 0], sites[:, 1])
+            return cls(dims, geographic=True)
+        if scale is None:
+            spread = extents[extents > 0]
+            if len(spread) and spread.max() > _MAX_ASPECT * spread.min():
+                warn(
+                    f"the axes span very different ranges ({spread.min():.3g} and "
+                    f"{spread.max():.3g}), so distances all but ignore the narrow one; "
+                    'if their units differ, set scale="auto"'
+                )
+            return cls(dims)
+        return cls(dims, bounds[:, 0].copy(), _scale_matrix(scale, extents))
+
+    @cached_property
+    def native(self) -> _core.Space:
+        if self.origin is not None and self.matrix is not None:
+            return _core.Space.linear(self.origin.tolist(), self.matrix.ravel().tolist())
+        return _core.Space.sphere() if self.geographic else _core.Space.plain(self.dims)
+
+    @property
+    def embedded_dims(self) -> int:
+        return 3 if self.geographic else self.dims
+
+    def embed(self, points: Floats, threads: int | None) -> Floats:
+        """May be `points` itself."""
+        if self.matrix is None and not self.geographic:
+            return points
+        embedded = np.empty((len(points), self.embedded_dims))
+        self.native.embed(call(threads, points.size), points, embedded)
+        return embedded
+
+    def direction(self, axis: int) -> list[float]:
+        """What a unit step along one of the user's axes becomes."""
+        return (np.eye(self.dims) if self.matrix is None else self.matrix)[:, axis].tolist()
+
+    def check_queries(self, targets: Targets) -> None:
+        if self.geographic:
+            native = targets.native
+            _check_degrees("queries", *(native.T if isinstance(native, np.ndarray) else native))
+
+    def to_state(self) -> dict[str, Any]:
+        return {"origin": self.origin, "matrix": self.matrix, "geographic": self.geographic}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], dims: int) -> Self:
+        if state["matrix"] is None:
+            return cls(dims, geographic=bool(state["geographic"]))
+        origin = as_floats("origin", state["origin"]).reshape(dims)
+        return cls(dims, origin, as_floats("matrix", state["matrix"]).reshape(dims, dims))
+
+
+def _scale_matrix(scale: Any, extents: Floats) -> Floats:
+    dims = len(extents)
+    wanted = f'scale must be "auto", {dims} positive lengths or a {dims} x {dims} matrix'
+    if isinstance(scale, str):
+        if scale != "auto":
+            raise ValueError(f"{wanted}, not {scale!r}")
+        return np.diag(1 / np.where(extents > 0, extents, 1))
+    array = as_floats("scale", scale)
+    if array.shape in ((), (dims,)) and (np.isfinite(array) & (array > 0)).all():
+        return np.diag(1 / np.broadcast_to(array, dims))
+    if array.shape != (dims, dims) or not np.isfinite(array).all():
+        raise ValueError(f"{wanted}, not {scale!r}")
+    sizes = abs(array).max(axis=0)
+    if not sizes.all() or np.linalg.matrix_rank(array / sizes) < dims:
+        raise ValueError("the scale matrix is singular, so it would merge distinct points")
+    return array.copy()
+
+
+def _check_degrees(name: str, longitudes: Floats, latitudes: Floats) -> None:
+    # A grid that ends at a pole may pass it by a rounding error.
+    for kind, angles, limit in (("latitude", latitudes, 90 + 1e-9), ("longitude", longitudes, 720)):
+        if len(rows := np.flatnonzero((abs(angles) > limit) & np.isfinite(angles))):
+            raise ValueError(
+                f"a {kind} of {angles[rows[0]]:g} is beyond ±{limit:.0f} ({name}, "
+                f"{name_rows(rows)}); geographic=True takes longitude, then latitude, in degrees"
+            )

@@ -1,0 +1,79 @@
+"""The data of a `fit`, checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Integers, as_floats, as_sites, as_values, name_rows
+from .._runtime import call
+
+# Beyond this, sums of squares overflow.
+_MAX_VALUE = 1e150
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The arrays may be the caller's own: never change or keep them."""
+
+    points: Floats
+    # (N, F), with NaN where missing.
+    values: Floats
+    weights: Floats | None
+    # The user gave values of shape (N,).
+    flat: bool
+    bounds: Floats
+    value_range: Floats
+    complete: bool
+
+    @classmethod
+    def check(cls, points: Any, values: Any, sample_weight: Any, threads: int | None) -> Self:
+        sites = as_sites(points)
+        given = as_values(values, sites)
+        table = given.reshape(len(sites), -1)
+        bounds = np.array(_core.bounds(call(threads, sites.size), sites)).T
+        weights = None if sample_weight is None else _as_weights(sample_weight, len(sites))
+        counted = table if weights is None or weights.all() else table[weights > 0]
+        value_range = np.column_stack([counted.min(axis=0), counted.max(axis=0)])
+        complete = not np.isnan(value_range if counted is table else table).any()
+        if not complete:
+            value_range = np.column_stack([np.fmin.reduce(counted), np.fmax.reduce(counted)])
+        if len(fields := np.flatnonzero(np.isnan(value_range[:, 0]))):
+            which = "" if given.ndim == 1 else f" of field {fields[0]}"
+            raise ValueError(f"all values{which} are missing, so there is nothing to fit")
+        if abs(value_range).max() > _MAX_VALUE:
+            raise ValueError(
+                f"values must be finite (and below {_MAX_VALUE:g}), unlike "
+                f"{name_rows(np.flatnonzero((abs(table) > _MAX_VALUE).any(axis=1)))}; "
+                "mark missing values as NaN"
+            )
+        return cls(sites, table, weights, given.ndim == 1, bounds, value_range, complete)
+
+    def groups(self, apart: bool) -> Iterator[tuple[Integers, Integers | None]]:
+        """Fields that have values at the same sites, with those rows (None for all).
+        `apart` gives each field a group of its own."""
+        fields = self.values.shape[1]
+        if self.complete and not apart:
+            yield np.arange(fields), None
+            return
+        present = ~np.isnan(self.values)
+        by_pattern: dict[object, list[int]] = {}
+        for field in range(fields):
+            pattern = field if apart else np.packbits(present[:, field]).tobytes()
+            by_pattern.setdefault(pattern, []).append(field)
+        for columns in by_pattern.values():
+            rows = present[:, columns[0]]
+            yield np.array(columns), None if rows.all() else np.flatnonzero(rows)
+
+
+def _as_weights(sample_weight: Any, count: int) -> Floats:
+    weights = as_floats("sample_weight", sample_weight)
+    if weights.shape != (count,):
+        raise ValueError(f"sample_weight must have shape ({count},), not {weights.shape}")
+    if len(rows := np.flatnonzero(~((weights >= 0) & np.isfinite(weights)))):
+        raise ValueError(f"sample_weight is negative or not finite in {name_rows(rows)}")
+    if not weights.any():
+        raise ValueError("sample_weight is 0 everywhere, so there is nothing to fit")
+    return weights / weights.max()

@@ -1,0 +1,29 @@
+"""What a searcher must do, and what it returns."""
+
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Neighbors(NamedTuple):
+    """Compressed rows: query `i` found the sites `indices[indptr[i]:indptr[i + 1]]`."""
+
+    indptr: NDArray[np.int64]
+    indices: NDArray[np.int32]
+
+
+class Nearest(NamedTuple):
+    """Two (M, k) arrays, nearest first."""
+
+    distances: NDArray[np.float64]
+    indices: NDArray[np.int32]
+
+
+@runtime_checkable
+class NeighborSearcher(Protocol):
+    """All that a plugin needs. `count_radius` and `query_knn` are used if it has them."""
+
+    def query_radius(self, queries: Any, radius: Any) -> tuple[Any, Any]:
+        """The rows of the sites within the closed ball around each query, as (indptr, indices)."""
+        ...

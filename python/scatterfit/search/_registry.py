@@ -1,0 +1,135 @@
+"""Searchers by name: built in, registered, or installed as entry points."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._arrays import Floats, as_sites
+from .._checks import positive, unknown, whole_number
+from .._runtime import call
+from ._plugin import PluginSearcher
+from ._protocol import NeighborSearcher
+from ._searcher import Searcher
+
+_ENTRY_POINT_GROUP = "scatterfit.searchers"
+# Each built-in searcher's own option, and its least value.
+_BUILT_IN: dict[str, dict[str, int]] = {
+    "goctree": {"depth": 0},
+    "kdtree": {"leaf_size": 1},
+    "blocks": {},
+    "octree": {"leaf_size": 1},
+    "brute": {},
+    "auto": {},
+}
+# The searches to size an index for, when nothing is known of them.
+_TYPICAL_NEIGHBORS = 32
+
+_registered: dict[str, Callable[..., NeighborSearcher]] = {}
+
+
+def register_searcher(
+    name: str, factory: Callable[..., NeighborSearcher], *, replace: bool = False
+) -> None:
+    """Make `factory(points, radius=None, **options)` available under a name."""
+    if not isinstance(name, str) or not name:
+        raise ValueError(f"a searcher's name must be a non-empty string, not {name!r}")
+    if not callable(factory):
+        raise TypeError(f"the factory of searcher {name!r} must be callable, not {factory!r}")
+    if name in _BUILT_IN:
+        raise ValueError(f"{name!r} is a built-in searcher; choose another name")
+    if not replace and _registered.get(name, factory) is not factory:
+        raise ValueError(f"searcher {name!r} is registered already; pass replace=True to change it")
+    _registered[name] = factory
+
+
+def available_searchers() -> list[str]:
+    """The built-in searchers, then the plugins. No plugin is imported to list it."""
+    return [*_BUILT_IN, *sorted({*_registered, *_installed()} - {*_BUILT_IN})]
+
+
+def make_searcher(
+    name: str,
+    points: ArrayLike,
+    radius: float | None = None,
+    *,
+    threads: int | None = None,
+    **options: Any,
+) -> Searcher:
+    """Index a copy of the points, which have shape (N, d) or (N,).
+
+    `radius` is only a hint at the searches to come; any radius works.
+
+    Examples
+    --------
+    >>> searcher = make_searcher("kdtree", [[0, 0], [3, 4], [6, 8]])
+    >>> searcher.count_radius([[0, 0]], 5)
+    array([2])
+    """
+    if radius is not None:
+        radius = positive("radius", radius, zero=True, infinite=True)
+    return build_searcher({**options, "name": name}, as_sites(points), threads, radius=radius)
+
+
+def parse_searcher(setting: Any) -> tuple[str, dict[str, Any]]:
+    """The name and options in a `searcher` setting, checked as far as no plugin must load."""
+    options = dict(setting) if isinstance(setting, Mapping) else {"name": setting}
+    name = options.pop("name", None)
+    if not isinstance(name, str):
+        raise ValueError(
+            'searcher must be a name, or a mapping such as {"name": "kdtree", "leaf_size": 32}, '
+            f"not {setting!r}; register_searcher gives a factory a name"
+        )
+    if name in _BUILT_IN:
+        for option, value in options.items():
+            if option not in _BUILT_IN[name]:
+                raise ValueError(unknown(f"{name} option", option, _BUILT_IN[name]))
+            if value is not None:
+                options[option] = whole_number(option, value, _BUILT_IN[name][option])
+    elif name not in _registered and name not in _installed():
+        raise ValueError(unknown("searcher", name, available_searchers()))
+    return name, options
+
+
+def build_searcher(
+    setting: Any,
+    sites: Floats,
+    threads: int | None,
+    *,
+    radius: float | None = None,
+    neighbors: int | None = None,
+) -> Searcher:
+    """A searcher sized for a radius, or else for a number of neighbours."""
+    name, options = parse_searcher(setting)
+    recipe = {"name": name, "options": options, "radius": radius, "neighbors": neighbors}
+    if name not in _BUILT_IN:
+        return PluginSearcher(_factory(name), sites, recipe, threads)
+    option, k = next(iter(options.values()), None), neighbors or _TYPICAL_NEIGHBORS
+    index = _core.Index(call(threads, sites.size), sites, name, option, radius, k)
+    return Searcher(index, recipe, threads)
+
+
+def rebuild_searcher(recipe: dict[str, Any], sites: Floats, threads: int | None) -> Searcher:
+    """Pickles name this function, so it keeps its place and its arguments."""
+    setting = {**recipe["options"], "name": recipe["name"]}
+    return build_searcher(setting, sites, threads, radius=recipe["radius"], neighbors=recipe["neighbors"])
+
+
+def _installed() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {point.name: point for point in entry_points(group=_ENTRY_POINT_GROUP)}
+
+
+def _factory(name: str) -> Callable[..., NeighborSearcher]:
+    if name in _registered:
+        return _registered[name]
+    point = _installed()[name]
+    try:
+        return point.load()
+    except Exception as error:
+        raise ImportError(
+            f"searcher {name!r} could not be loaded from {point.value} ({error!r}); "
+            "repair or reinstall that plugin, or choose another searcher"
+        ) from error

@@ -1,0 +1,138 @@
+"""The searchers that `make_searcher` returns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._arrays import Floats, Integers, Targets, as_floats, as_targets
+from .._checks import whole_number
+from .._memory import require_memory
+from .._runtime import Call, call
+from ..grid import Grid
+from ._protocol import Nearest, Neighbors
+
+# Queries, their space and a plugin's candidates, as the core takes them.
+Asked = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
+
+
+class Searcher:
+    """Searches among sites that never change. Safe to use from several threads."""
+
+    def __init__(self, index: _core.Index, recipe: dict[str, Any], threads: int | None) -> None:
+        self._index, self._recipe, self._threads = index, recipe, threads
+        self._space = _core.Space.plain(index.shape[1])
+
+    @property
+    def name(self) -> str:
+        """The searcher in use, which is never "auto"."""
+        return self._index.name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of sites and of dimensions."""
+        return self._index.shape
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the index holds, its copy of the sites included."""
+        return self._index.nbytes
+
+    def count_radius(self, queries: ArrayLike | Grid, radius: ArrayLike) -> NDArray[np.int64]:
+        """How many sites lie within the radius of each query: one radius, or one per query."""
+        targets = as_targets(queries, self.shape[1])
+        counts = targets.empty(dtype=np.int64)
+        self._count(targets, _as_radii(radius, targets), counts)
+        return counts
+
+    def query_radius(
+        self, queries: ArrayLike | Grid, radius: ArrayLike, *, sort: bool = False
+    ) -> Neighbors:
+        """The rows of the sites in the closed ball around each query.
+
+        Each query's rows come in the searcher's own order, or ascending with `sort=True`.
+        """
+        targets = as_targets(queries, self.shape[1])
+        radii = _as_radii(radius, targets)
+        indptr = np.zeros(targets.count + 1, np.int64)
+        self._count(targets, radii, indptr[1:])
+        total = int(np.cumsum(indptr, out=indptr)[-1])
+        remedy = "use a smaller radius, fewer queries at a time, or count_radius"
+        require_memory(4 * total, f"a list of {total:,} neighbours", remedy)
+        indices = np.empty(total, np.int32)
+        for rows, asked in self._requests(targets, self._space, radii=radii):
+            starts = indptr[rows.start : rows.stop + 1]
+            answer = starts - starts[0], indices[starts[0] : starts[-1]]
+            self._index.query_radius(self._call(targets), asked, of_rows(radii, rows), sort, answer)
+        return Neighbors(indptr, indices)
+
+    def query_knn(self, queries: ArrayLike | Grid, k: int) -> Nearest:
+        """The k nearest sites, nearest first, with ties in the order of their rows.
+
+        A NaN query gets NaN distances and the index N.
+        """
+        return self._nearest(as_targets(queries, self.shape[1]), self._space, k)
+
+    def _nearest(self, targets: Targets, space: _core.Space, k: int) -> Nearest:
+        k = whole_number("k", k, 1)
+        if k > self.shape[0]:
+            raise ValueError(f"k is {k}, but there are only {self.shape[0]} sites; lower k")
+        what = f"{k} neighbours for each of {targets.count:,} queries"
+        require_memory(12 * k * targets.count, what, "lower k, or ask fewer queries at a time")
+        distances, indices = targets.empty(k), targets.empty(k, dtype=np.int32)
+        for rows, asked in self._requests(targets, space, k=np.array([k])):
+            self._index.query_knn(self._call(targets), asked, k, distances[rows], indices[rows])
+        return Nearest(distances, indices)
+
+    def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
+        for rows, asked in self._requests(targets, self._space, radii=radii):
+            self._index.count_radius(self._call(targets), asked, of_rows(radii, rows), counts[rows])
+
+    def _requests(
+        self,
+        targets: Targets,
+        space: _core.Space,
+        *,
+        radii: Floats | None = None,
+        k: Integers | None = None,
+    ) -> Iterator[tuple[slice, Asked]]:
+        """The queries in the pieces that the core should take, for searches within straight-line
+        `radii` or for the `k` nearest sites; either holds one entry, or one per query."""
+        yield slice(0, targets.count), (targets.native, space, None)
+
+    def _call(self, targets: Targets) -> Call:
+        return call(self._threads, query_work(targets, self.shape[0]))
+
+    def _points(self) -> Floats:
+        points = np.empty(self.shape)
+        self._index.points(call(self._threads, points.size), points)
+        return points
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ._registry import rebuild_searcher
+
+        return rebuild_searcher, (self._recipe, self._points(), self._threads)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} searcher of {self.shape[0]} sites in {self.shape[1]} dimensions>"
+
+
+def query_work(targets: Targets, sites: int) -> float:
+    """Small only where even searches that met every site would end in a fraction of a second."""
+    return targets.count * (1000 + sites / 1000)
+
+
+def of_rows(setting: NDArray[Any], rows: slice | Integers) -> NDArray[Any]:
+    """Some queries' part of an array with one entry, or one per query."""
+    return setting if len(setting) == 1 else setting[rows]
+
+
+def _as_radii(radius: ArrayLike, targets: Targets) -> Floats:
+    radii = as_floats("radius", radius).reshape(-1)
+    if len(radii) not in (1, targets.count):
+        raise ValueError(f"give one radius or one per query ({targets.count}), not {len(radii)}")
+    if not (radii >= 0).all():
+        raise ValueError(f"a radius must be 0 or more, not {radii[~(radii >= 0)][0]}")
+    return radii

@@ -1,0 +1,76 @@
+use crate::arrays::{Output, points, slice, slice_mut};
+use crate::call::{Call, Outcome};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use scatterfit_core::geometry as core;
+
+#[pyclass(frozen, module = "scatterfit._core")]
+pub struct Space(pub core::Space);
+
+#[pymethods]
+impl Space {
+    #[staticmethod]
+    fn plain(dims: usize) -> Self {
+        Self(core::Space::Plain { dims })
+    }
+
+    #[staticmethod]
+    fn linear(origin: Vec<f64>, matrix: Vec<f64>) -> Outcome<Self> {
+        Ok(Self(core::Space::linear(origin, matrix)?))
+    }
+
+    #[staticmethod]
+    fn sphere() -> Self {
+        Self(core::Space::Sphere)
+    }
+
+    fn embed(
+        &self,
+        py: Python,
+        call: Call,
+        array: PyReadonlyArray2<f64>,
+        mut out: Output,
+    ) -> Outcome<()> {
+        let (points, out) = (points(&array)?, slice_mut(&mut out)?);
+        call.run(py, |job| self.0.embed_all(job, points, out))
+    }
+
+    /// A straight-line radius that holds everything within this distance.
+    fn chord(&self, distance: f64) -> f64 {
+        self.0.square(distance).sqrt()
+    }
+
+    fn distance(&self, chord: f64) -> f64 {
+        self.0.distance(chord * chord)
+    }
+}
+
+/// Queries from Python: an array of points, or a grid's axes.
+#[derive(FromPyObject)]
+pub enum Targets<'py> {
+    Points(PyReadonlyArray2<'py, f64>),
+    Grid(Vec<PyReadonlyArray1<'py, f64>>),
+}
+
+impl Targets<'_> {
+    pub fn queries<'a>(&'a self, space: &'a Space) -> Outcome<core::Queries<'a>> {
+        Ok(match self {
+            Self::Points(array) => core::Queries::points(points(array)?, &space.0)?,
+            Self::Grid(axes) => {
+                core::Queries::grid(axes.iter().map(slice).collect::<Outcome<_>>()?, &space.0)?
+            }
+        })
+    }
+}
+
+/// The lowest and the highest corner of the points, which must all be finite.
+#[pyfunction]
+fn bounds(py: Python, call: Call, array: PyReadonlyArray2<f64>) -> Outcome<(Vec<f64>, Vec<f64>)> {
+    let points = points(&array)?;
+    call.run(py, |job| core::Bounds::of(job, points).map(|bounds| (bounds.low, bounds.high)))
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Space>()?;
+    module.add_function(wrap_pyfunction!(bounds, module)?)
+}

@@ -1,0 +1,39 @@
+//! Python bindings: convert, release the GIL, call the core, convert.
+//!
+//! Large results go into arrays that Python allocated, after checking that they fit.
+
+mod arrays;
+mod call;
+mod geometry;
+mod mls;
+mod search;
+
+use pyo3::prelude::*;
+use scatterfit_core::{functions, simd};
+
+/// The instruction set in use, and all that this processor has.
+#[pyfunction]
+fn simd_levels() -> (&'static str, Vec<&'static str>) {
+    (simd::level().name(), simd::available_levels().into_iter().map(simd::Level::name).collect())
+}
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    if let Some(name) = std::env::var("SCATTERFIT_SIMD").ok().filter(|name| !name.is_empty()) {
+        simd::select_level(&name).map_err(|error| {
+            pyo3::exceptions::PyImportError::new_err(format!("SCATTERFIT_SIMD: {error}"))
+        })?;
+    }
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("MAX_DIMS", scatterfit_core::geometry::MAX_DIMS)?;
+    module.add("MAX_COORDINATE", scatterfit_core::geometry::MAX_COORDINATE)?;
+    module.add("MAX_DEGREE", functions::MAX_DEGREE)?;
+    module.add("MAX_TERMS", functions::MAX_TERMS)?;
+    module.add("EARTH_RADIUS", scatterfit_core::geometry::EARTH_RADIUS)?;
+    module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
+    call::register(module)?;
+    geometry::register(module)?;
+    search::register(module)?;
+    mls::register(module)?;
+    Ok(())
+}

@@ -1,0 +1,202 @@
+use crate::arrays::{Input, Output, slice, slice_mut};
+use crate::call::{Call, Outcome};
+use crate::geometry::Space;
+use crate::search::{Asked, Index};
+use pyo3::prelude::*;
+use scatterfit_core::Result;
+use scatterfit_core::functions::Weight;
+use scatterfit_core::mls::{
+    self as core, Functional, Piecewise, Request, Skip, Support, Tally, robust,
+};
+
+#[derive(FromPyObject)]
+struct Settings {
+    degree: usize,
+    radius: Option<f64>,
+    neighbors: Option<usize>,
+    weight: String,
+    power: f64,
+    tapered: bool,
+    guard: bool,
+    max_distance: Option<f64>,
+}
+
+impl Settings {
+    fn to_core(&self) -> Result<core::Settings> {
+        Ok(core::Settings {
+            degree: self.degree,
+            support: self
+                .radius
+                .map_or(Support::Nearest(self.neighbors.unwrap_or(0)), Support::Radius),
+            weight: Weight::named(&self.weight, self.power, self.tapered)?,
+            guard: self.guard,
+            max_distance: self.max_distance,
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+enum Skipped<'py> {
+    Rows(Input<'py, i64>),
+    Within(f64),
+}
+
+/// The vectors along which to differentiate in turn.
+type Directions = Vec<Vec<f64>>;
+type Counts = (usize, usize, usize);
+
+fn counts(tally: Tally) -> Counts {
+    (tally.deficient, tally.empty, tally.undetermined)
+}
+
+#[pyclass(frozen, module = "scatterfit._core")]
+struct Mls(core::Mls);
+
+impl Mls {
+    fn answer<T: Send>(
+        py: Python,
+        call: Call,
+        asked: &Asked,
+        work: impl FnOnce(&scatterfit_core::runtime::Job, Request) -> Result<T> + Send,
+    ) -> Outcome<T> {
+        let queries = asked.queries()?;
+        let request = Request { lists: asked.lists(), ..Request::new(&queries) };
+        call.run(py, |job| work(job, request))
+    }
+}
+
+#[pymethods]
+impl Mls {
+    #[new]
+    fn new(
+        py: Python,
+        call: Call,
+        index: &Index,
+        space: &Space,
+        values: Input,
+        weights: Option<Input>,
+        settings: Settings,
+    ) -> Outcome<Self> {
+        let (values, weights) = (slice(&values)?, weights.as_ref().map(slice).transpose()?);
+        let (index, space, settings) = (index.0.clone(), space.0.clone(), settings.to_core()?);
+        call.run(py, |job| core::Mls::new(job, index, space, values, weights, settings).map(Self))
+    }
+
+    fn with_settings(&self, settings: Settings) -> Outcome<Self> {
+        Ok(Self(self.0.with_settings(settings.to_core()?)?))
+    }
+
+    fn values(&self, py: Python, call: Call, mut out: Output) -> Outcome<()> {
+        let out = slice_mut(&mut out)?;
+        call.run(py, |job| self.0.values(job, out))
+    }
+
+    fn evaluate(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        wanted: Vec<Directions>,
+        skipped: Option<Skipped>,
+        mut out: Output,
+    ) -> Outcome<Counts> {
+        let wanted =
+            wanted.iter().map(|directions| Functional::derivative(self.0.basis(), directions));
+        let (wanted, out) = (wanted.collect::<Result<Vec<_>>>()?, slice_mut(&mut out)?);
+        let skip = match &skipped {
+            None => Skip::None,
+            Some(Skipped::Rows(rows)) => Skip::Rows(slice(rows)?),
+            Some(Skipped::Within(distance)) => Skip::Within(*distance),
+        };
+        Self::answer(py, call, &asked, |job, request| {
+            self.0.evaluate(job, Request { skip, ..request }, &wanted, out).map(counts)
+        })
+    }
+
+    fn operator_sizes(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        mut sizes: Output<i64>,
+    ) -> Outcome<()> {
+        let sizes = slice_mut(&mut sizes)?;
+        Self::answer(py, call, &asked, |job, request| self.0.operator_sizes(job, request, sizes))
+    }
+
+    fn operator(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        directions: Directions,
+        matrix: (Output, Output<i32>, Input<i64>),
+    ) -> Outcome<Counts> {
+        let functional = Functional::derivative(self.0.basis(), &directions)?;
+        let (mut factors, mut indices, indptr) = matrix;
+        let (factors, indices, indptr) =
+            (slice_mut(&mut factors)?, slice_mut(&mut indices)?, slice(&indptr)?);
+        Self::answer(py, call, &asked, |job, request| {
+            self.0.operator(job, request, &functional, indptr, indices, factors).map(counts)
+        })
+    }
+
+    fn diagnose(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        condition: bool,
+        mut out: Output,
+    ) -> Outcome<()> {
+        let out = slice_mut(&mut out)?;
+        Self::answer(py, call, &asked, |job, request| self.0.diagnose(job, request, condition, out))
+    }
+
+    fn polynomials(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        mut out: Output,
+    ) -> Outcome<Counts> {
+        let out = slice_mut(&mut out)?;
+        Self::answer(py, call, &asked, |job, request| {
+            self.0.polynomials(job, request, out).map(counts)
+        })
+    }
+}
+
+/// `cells` holds the axes, the degree, and how far outside the cells a query may lie.
+#[pyfunction]
+fn evaluate_piecewise(
+    py: Python,
+    call: Call,
+    asked: Asked,
+    cells: (Vec<(f64, f64, usize)>, usize, f64),
+    table: Input,
+    mut out: Output,
+) -> Outcome<usize> {
+    let piecewise = Piecewise::new(&cells.0, cells.1, slice(&table)?, cells.2)?;
+    let (queries, out) = (asked.queries()?, slice_mut(&mut out)?);
+    call.run(py, |job| piecewise.evaluate(job, &queries, out))
+}
+
+#[pyfunction]
+fn log_sizes(py: Python, call: Call, residuals: Input, floor: f64, mut out: Output) -> Outcome<()> {
+    let (residuals, out) = (slice(&residuals)?, slice_mut(&mut out)?);
+    call.run(py, |job| robust::log_sizes(job, residuals, floor, out))
+}
+
+#[pyfunction]
+fn bisquare(py: Python, call: Call, residuals: Input, mut log_sizes: Output) -> Outcome<()> {
+    let (residuals, log_sizes) = (slice(&residuals)?, slice_mut(&mut log_sizes)?);
+    call.run(py, |job| robust::bisquare(job, residuals, log_sizes))
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Mls>()?;
+    module.add_function(wrap_pyfunction!(evaluate_piecewise, module)?)?;
+    module.add_function(wrap_pyfunction!(log_sizes, module)?)?;
+    module.add_function(wrap_pyfunction!(bisquare, module)?)
+}

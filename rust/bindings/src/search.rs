@@ -1,0 +1,152 @@
+use crate::arrays::{Input, Output, points, slice, slice_mut};
+use crate::call::{Call, Outcome};
+use crate::geometry::{Space, Targets};
+use numpy::PyReadonlyArray2;
+use pyo3::prelude::*;
+use scatterfit_core::Error;
+use scatterfit_core::geometry::Queries;
+use scatterfit_core::search::{self as core, Kind, Sizing};
+use std::sync::Arc;
+
+#[pyclass(frozen, module = "scatterfit._core")]
+pub struct Lists(pub core::Lists);
+
+#[pymethods]
+impl Lists {
+    #[new]
+    fn new(indptr: Input<i64>, indices: Input<i64>, queries: usize, sites: usize) -> Outcome<Self> {
+        Ok(Self(core::Lists::new(slice(&indptr)?, slice(&indices)?, queries, sites)?))
+    }
+}
+
+/// Queries, the space that they are in, and a plugin's candidates for them, if any.
+#[derive(FromPyObject)]
+pub struct Asked<'py>(Targets<'py>, Bound<'py, Space>, Option<Bound<'py, Lists>>);
+
+impl Asked<'_> {
+    pub fn queries(&self) -> Outcome<Queries<'_>> {
+        self.0.queries(self.1.get())
+    }
+
+    pub fn lists(&self) -> Option<&core::Lists> {
+        self.2.as_ref().map(|lists| &lists.get().0)
+    }
+}
+
+#[pyclass(frozen, module = "scatterfit._core")]
+pub struct Index(pub Arc<core::Index>);
+
+#[pymethods]
+impl Index {
+    /// `option` is the G-Octree's depth or a tree's leaf size.
+    #[new]
+    fn new(
+        py: Python,
+        call: Call,
+        sites: PyReadonlyArray2<f64>,
+        name: &str,
+        option: Option<u32>,
+        radius: Option<f64>,
+        neighbors: usize,
+    ) -> Outcome<Self> {
+        let leaf_size = option.map(|size| size as usize);
+        let kind = match name {
+            "auto" => Kind::Auto,
+            "goctree" => Kind::GOctree { depth: option },
+            "kdtree" => Kind::KdTree { leaf_size },
+            "octree" => Kind::Octree { leaf_size },
+            "blocks" => Kind::Blocks,
+            "brute" => Kind::Brute,
+            _ => return Err(Error::Invalid(format!("there is no native searcher {name:?}")).into()),
+        };
+        let (points, sizing) =
+            (points(&sites)?, radius.map_or(Sizing::Neighbors(neighbors), Sizing::Radius));
+        call.run(py, |job| {
+            core::Index::build(job, points, kind, sizing).map(|index| Self(Arc::new(index)))
+        })
+    }
+
+    #[getter]
+    fn name(&self) -> &'static str {
+        self.0.name()
+    }
+
+    #[getter]
+    fn shape(&self) -> (usize, usize) {
+        (self.0.sites().len(), self.0.sites().dims())
+    }
+
+    #[getter]
+    fn nbytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    fn points(&self, py: Python, call: Call, mut out: Output) -> Outcome<()> {
+        let (sites, out) = (self.0.sites(), slice_mut(&mut out)?);
+        call.run(py, |job| {
+            sites.restore(job, sites.dims(), |position, axis| sites.column(axis)[position], out)
+        })
+    }
+
+    fn count_radius(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        radii: Input,
+        mut counts: Output<i64>,
+    ) -> Outcome<()> {
+        let (queries, radii, counts) = (asked.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
+        let lists = asked.lists();
+        call.run(py, |job| self.0.count_radius(job, &queries, lists, radii, counts))
+    }
+
+    fn query_radius(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        radii: Input,
+        sort: bool,
+        rows: (Input<i64>, Output<i32>),
+    ) -> Outcome<()> {
+        let (indptr, mut indices) = rows;
+        let (queries, radii) = (asked.queries()?, slice(&radii)?);
+        let (indptr, indices) = (slice(&indptr)?, slice_mut(&mut indices)?);
+        let lists = asked.lists();
+        call.run(py, |job| {
+            self.0.query_radius(job, &queries, lists, radii, sort, (indptr, indices))
+        })
+    }
+
+    fn query_knn(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        k: usize,
+        mut distances: Output,
+        mut indices: Output<i32>,
+    ) -> Outcome<()> {
+        let (queries, lists) = (asked.queries()?, asked.lists());
+        let (distances, indices) = (slice_mut(&mut distances)?, slice_mut(&mut indices)?);
+        call.run(py, |job| self.0.query_knn(job, &queries, lists, k, distances, indices))
+    }
+
+    fn blank_beyond(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        distance: f64,
+        mut results: Output,
+    ) -> Outcome<()> {
+        let (queries, results) = (asked.queries()?, slice_mut(&mut results)?);
+        call.run(py, |job| self.0.blank_beyond(job, &queries, distance, results))
+    }
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Index>()?;
+    module.add_class::<Lists>()
+}

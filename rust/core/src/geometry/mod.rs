@@ -1,0 +1,11 @@
+//! Points, boxes, the space in which distances are measured, and the queries of a call.
+
+mod bounds;
+mod points;
+mod queries;
+mod space;
+
+pub use bounds::Bounds;
+pub use points::{MAX_COORDINATE, MAX_DIMS, Points, is_usable, square_distance};
+pub use queries::{Block, Ordering, Queries};
+pub use space::{EARTH_RADIUS, Space, square_limit, tangent_frame};

@@ -1,0 +1,169 @@
+use super::{MAX_DIMS, Points, Space};
+use crate::runtime::{Buffer, Job, ranges, sort_by_key};
+use crate::{Error, Result, ensure};
+
+/// Queries that are sorted together; bounds the memory that sorting takes.
+const SLAB: usize = 1 << 23;
+const BLOCK: usize = 1024;
+/// Fewer queries than this share too little to be worth sorting.
+const MIN_SORTED: usize = 256;
+
+/// Where a call wants results: a list of points or the nodes of a grid, in the user's coordinates.
+pub struct Queries<'a> {
+    source: Source<'a>,
+    space: &'a Space,
+    len: usize,
+}
+
+enum Source<'a> {
+    Points(Points<'a>),
+    /// The nodes are in C order, and never all in memory.
+    Grid(Vec<&'a [f64]>),
+}
+
+/// Numbers places such that near numbers mean near places.
+pub trait Ordering: Sync {
+    fn places(&self) -> usize;
+
+    /// Below `places()` for any point at all.
+    fn locate(&self, point: &[f64]) -> usize;
+}
+
+/// Some queries: their rows, and their embedded coordinates. These may be NaN.
+pub struct Block {
+    pub rows: Vec<usize>,
+    pub coordinates: Vec<f64>,
+    pub dims: usize,
+}
+
+impl Block {
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        self.rows.iter().copied().zip(self.coordinates.chunks_exact(self.dims))
+    }
+}
+
+impl<'a> Queries<'a> {
+    pub fn points(points: Points<'a>, space: &'a Space) -> Result<Self> {
+        Self::new(Source::Points(points), space, points.dims(), points.len())
+    }
+
+    pub fn grid(axes: Vec<&'a [f64]>, space: &'a Space) -> Result<Self> {
+        let len = axes.iter().try_fold(1usize, |len, axis| len.checked_mul(axis.len()));
+        let (dims, len) = (axes.len(), len.ok_or(Error::Memory(usize::MAX))?);
+        Self::new(Source::Grid(axes), space, dims, len)
+    }
+
+    fn new(source: Source<'a>, space: &'a Space, dims: usize, len: usize) -> Result<Self> {
+        let wanted = space.dims();
+        ensure!(dims == wanted, "the queries have {dims} coordinates, but the sites have {wanted}");
+        ensure!((1..=MAX_DIMS).contains(&dims), "queries need 1 to {MAX_DIMS} coordinates");
+        Ok(Self { source, space, len })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn space(&self) -> &'a Space {
+        self.space
+    }
+
+    /// The axes, in the user's coordinates, if the queries are a grid.
+    pub fn axes(&self) -> Option<&[&'a [f64]]> {
+        if let Source::Grid(axes) = &self.source { Some(axes) } else { None }
+    }
+
+    /// A query as the user gave it.
+    #[inline]
+    pub fn original(&self, mut row: usize, out: &mut [f64]) {
+        match &self.source {
+            Source::Points(points) => {
+                // A loop beats a call to `memcpy` for so few numbers.
+                for (out, x) in out.iter_mut().zip(points.row(row)) {
+                    *out = x + 0.0;
+                }
+            }
+            Source::Grid(axes) => {
+                for (out, axis) in out.iter_mut().zip(axes).rev() {
+                    *out = axis[row % axis.len()];
+                    row /= axis.len();
+                }
+            }
+        }
+    }
+
+    fn load(&self, rows: impl Iterator<Item = usize>, block: &mut Block) {
+        block.rows.clear();
+        block.rows.extend(rows);
+        block.coordinates.resize(block.rows.len() * block.dims, 0.0);
+        let original = &mut [0.0; MAX_DIMS][..self.space.dims()];
+        for (&row, out) in block.rows.iter().zip(block.coordinates.chunks_exact_mut(block.dims)) {
+            if let Space::Plain { .. } = self.space {
+                self.original(row, out);
+            } else {
+                self.original(row, original);
+                self.space.embed(original, out);
+            }
+        }
+    }
+
+    /// Works through the queries in parallel, in blocks of neighbours under `ordering`, and
+    /// reports progress. How blocks are cut depends on the thread count, so a query's result
+    /// must not depend on the others in its block.
+    pub fn for_each_block<S>(
+        &self,
+        job: &Job,
+        ordering: Option<&dyn Ordering>,
+        scratch: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, &Block) -> Result<()> + Sync,
+    ) -> Result<()> {
+        job.expect(self.len);
+        let size = (self.len / (8 * job.threads())).next_multiple_of(8).clamp(8, BLOCK);
+        let ordering = ordering.filter(|_| self.axes().is_none() && self.len >= MIN_SORTED);
+        for slab in ranges(self.len, SLAB) {
+            let sorted =
+                ordering.map(|by| self.sort(job, slab.start, slab.len(), by)).transpose()?;
+            let scratch = || (self.empty_block(), scratch());
+            job.for_each_with(ranges(slab.len(), size), scratch, |(block, scratch), part| {
+                match &sorted {
+                    Some(order) => {
+                        self.load(order[part].iter().map(|&i| slab.start + i as usize), block)
+                    }
+                    None => self.load(part.map(|i| slab.start + i), block),
+                }
+                work(scratch, block)?;
+                job.advance(block.rows.len());
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    fn empty_block(&self) -> Block {
+        Block { rows: Vec::new(), coordinates: Vec::new(), dims: self.space.embedded_dims() }
+    }
+
+    fn sort(
+        &self,
+        job: &Job,
+        first: usize,
+        len: usize,
+        ordering: &dyn Ordering,
+    ) -> Result<Buffer<u32>> {
+        let shift = ordering.places().div_ceil(2 * len).next_power_of_two().ilog2();
+        let sorted = sort_by_key(job, len, (ordering.places() >> shift) + 1, &|items, keys| {
+            let mut block = self.empty_block();
+            for (part, keys) in ranges(items.len(), BLOCK).zip(keys.chunks_mut(BLOCK)) {
+                self.load(part.map(|i| first + items.start + i), &mut block);
+                for (key, (_, point)) in keys.iter_mut().zip(block.iter()) {
+                    *key = (ordering.locate(point) >> shift) as u32;
+                }
+            }
+        })?;
+        Ok(sorted.order)
+    }
+}

@@ -1,0 +1,166 @@
+//! The loop over the queries: search, weigh and sum each, then solve a vector of them at once.
+
+use super::fit::Fit;
+use super::neighborhood::{Frame, Neighborhood};
+use super::support::{Finder, Found};
+use super::{Functional, Mls, Skip};
+use crate::geometry::{Queries, Space, tangent_frame};
+use crate::runtime::Job;
+use crate::search::{Lists, Probe};
+use crate::{Result, ensure};
+use std::sync::Mutex;
+
+/// A support this large is solved at once, so that one thread never holds several.
+const LARGE_SUPPORT: usize = 1 << 16;
+
+/// The queries of a call, and how to find their sites.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub queries: &'a Queries<'a>,
+    pub lists: Option<&'a Lists>,
+    pub skip: Skip<'a>,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(queries: &'a Queries<'a>) -> Self {
+        Self { queries, lists: None, skip: Skip::None }
+    }
+}
+
+/// How many queries did not get the full fit.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    /// Directions were dropped or the degree was lowered.
+    pub deficient: usize,
+    /// No site lies in the support.
+    pub empty: usize,
+    /// The sites do not determine a derivative.
+    pub undetermined: usize,
+}
+
+/// Takes each query's fit, or `None` where it has none. Returns whether all was determined.
+pub(super) type Consumer<'a> =
+    dyn Fn(usize, Option<(&mut Fit, &Neighborhood)>) -> Result<bool> + Sync + 'a;
+
+struct Worker<'a> {
+    probe: Probe<'a>,
+    fit: Fit<'a>,
+    neighborhoods: Vec<Neighborhood>,
+    /// The rows of the queries that wait in the lanes.
+    waiting: Vec<usize>,
+}
+
+impl Mls {
+    pub(super) fn check(&self, request: Request) -> Result<()> {
+        if let Skip::Rows(rows) = request.skip {
+            ensure!(
+                rows.len() == request.queries.len(),
+                "there must be one site to skip per query"
+            );
+        }
+        self.index.check(request.queries, request.lists)
+    }
+
+    /// `functionals` starts with the value.
+    pub(super) fn for_each_fit(
+        &self,
+        job: &Job,
+        request: Request,
+        functionals: &[Functional],
+        consume: &Consumer,
+    ) -> Result<Tally> {
+        self.check(request)?;
+        let (finder, total) = (Finder::new(self, request.skip), Mutex::new(Tally::default()));
+        let worker = || {
+            let fit = Fit::new(self, functionals);
+            let neighborhoods = (0..fit.normal.lanes).map(|_| Neighborhood::default()).collect();
+            Worker {
+                probe: Probe::new(&self.index, request.lists),
+                fit,
+                neighborhoods,
+                waiting: Vec::new(),
+            }
+        };
+        request.queries.for_each_block(
+            job,
+            Some(self.index.ordering()),
+            worker,
+            |worker, block| {
+                let mut tally = Tally::default();
+                for (row, center) in block.iter() {
+                    job.check()?;
+                    let found = finder.find(&mut worker.probe, row, center);
+                    let Found::Sites(radius) = found else {
+                        tally.empty += usize::from(found == Found::Empty);
+                        consume(row, None)?;
+                        continue;
+                    };
+                    let lane = worker.waiting.len();
+                    let near = &mut worker.neighborhoods[lane];
+                    near.load(
+                        self,
+                        worker.probe.hits.positions(),
+                        center,
+                        radius,
+                        &self.frame(request.queries, row, center),
+                    );
+                    if self.basis.degree() > 0 {
+                        worker.fit.normal.assemble(lane, near);
+                    }
+                    worker.waiting.push(row);
+                    if lane + 1 == worker.fit.normal.lanes || near.len > LARGE_SUPPORT {
+                        self.solve_waiting(worker, consume, &mut tally)?;
+                    }
+                }
+                self.solve_waiting(worker, consume, &mut tally)?;
+                if let Ok(mut total) = total.lock() {
+                    total.deficient += tally.deficient;
+                    total.empty += tally.empty;
+                    total.undetermined += tally.undetermined;
+                }
+                Ok(())
+            },
+        )?;
+        Ok(total.into_inner().unwrap_or_default())
+    }
+
+    fn solve_waiting(
+        &self,
+        worker: &mut Worker,
+        consume: &Consumer,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        if self.basis.degree() > 0 && !worker.waiting.is_empty() {
+            worker.fit.normal.factor();
+        }
+        for (lane, (row, near)) in
+            worker.waiting.drain(..).zip(&mut worker.neighborhoods).enumerate()
+        {
+            tally.deficient += usize::from(worker.fit.select(lane, near));
+            tally.undetermined += usize::from(!consume(row, Some((&mut worker.fit, near)))?);
+            if lane > 0 && near.len > LARGE_SUPPORT {
+                *near = Neighborhood::default();
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn frame(&self, queries: &Queries, row: usize, center: &[f64]) -> Frame {
+        let (Space::Sphere, &[x, y, z]) = (&self.space, center) else { return Frame::default() };
+        let (across, length) = ((x * x + y * y).sqrt(), (x * x + y * y + z * z).sqrt());
+        if across > 0.0 {
+            let (cosine, sine) = (x / across, y / across);
+            return [
+                [-sine, cosine, 0.0],
+                [-z / length * cosine, -z / length * sine, across / length],
+            ];
+        }
+        // At a pole, only the longitude that the user gave tells which way is east.
+        let mut angles = [0.0, 90f64.copysign(z)];
+        if let Space::Sphere = queries.space() {
+            queries.original(row, &mut angles);
+        }
+        tangent_frame(&angles)
+    }
+}

@@ -1,0 +1,248 @@
+//! The sums Σ w uᵅ over a neighbourhood, for |α| up to twice the degree.
+//!
+//! They are the distinct entries of the Gram matrix: 84 in place of 210 for a cubic in three
+//! dimensions, and 8,008 in place of 41,041 in ten.
+
+use super::neighborhood::Neighborhood;
+use super::unrolled;
+use crate::dispatch;
+use crate::functions::Basis;
+use crate::runtime::Aligned;
+use crate::simd::Isa;
+
+/// The general kernel multiplies this many monomials of the first half of the axes by this many
+/// of the second half at a time, over this many vectors of sites.
+const TILE: (usize, usize) = (4, 3);
+const DEPTH: usize = 8;
+/// The Gram matrix is read this many rows at a time.
+pub(super) const ROW_BLOCK: usize = 4;
+
+/// Where one query's sums go: moment `slot`, not yet summed over the lanes, is vector
+/// `slot * LANES + lane`, so that a transposition leaves one query in each lane.
+pub(super) struct Partials<'a> {
+    pub numbers: &'a mut [f64],
+    pub lane: usize,
+}
+
+type ShapedKernel = fn(&Neighborhood, Partials);
+
+enum Kernel {
+    Shaped(ShapedKernel),
+    General(Box<Tiling>),
+}
+
+pub(super) struct Moments {
+    kernel: Kernel,
+    pub slots: usize,
+    /// The slot of each entry of the Gram matrix, by rows, the last repeated to fill a block.
+    pub gram: Vec<u32>,
+}
+
+impl Moments {
+    pub fn new(basis: &Basis) -> Self {
+        let (dims, top) = (basis.dims(), 2 * basis.degree());
+        let shaped: ShapedKernel = match (dims, basis.degree()) {
+            (1, 1) => shaped::<1, 2, 3>,
+            (1, 2) => shaped::<1, 4, 5>,
+            (1, 3) => shaped::<1, 6, 7>,
+            (2, 1) => shaped::<2, 2, 6>,
+            (2, 2) => shaped::<2, 4, 15>,
+            (2, 3) => shaped::<2, 6, 28>,
+            (3, 1) => shaped::<3, 2, 10>,
+            (3, 2) => shaped::<3, 4, 35>,
+            (3, 3) => shaped::<3, 6, 84>,
+            _ => {
+                let tiling = Tiling::new(dims, top);
+                let (slots, gram) =
+                    (tiling.slots, gram_slots(basis, |exponents| tiling.slot(exponents)));
+                return Self { kernel: Kernel::General(Box::new(tiling)), slots, gram };
+            }
+        };
+        let all = Basis::new(dims, top);
+        let mut lexical: Vec<&[u8]> = (0..all.terms()).map(|term| all.exponents(term)).collect();
+        lexical.sort();
+        let gram =
+            gram_slots(basis, |exponents| lexical.partition_point(|&other| other < exponents));
+        Self { kernel: Kernel::Shaped(shaped), slots: all.terms(), gram }
+    }
+
+    #[inline]
+    pub fn accumulate(&self, near: &Neighborhood, partials: Partials, scratch: &mut Aligned) {
+        match &self.kernel {
+            Kernel::Shaped(kernel) => kernel(near, partials),
+            Kernel::General(tiling) => {
+                dispatch!(|isa| tiling.accumulate(isa, near, partials, scratch))
+            }
+        }
+    }
+}
+
+fn gram_slots(basis: &Basis, slot: impl Fn(&[u8]) -> usize) -> Vec<u32> {
+    let (terms, mut sum) = (basis.terms(), vec![0; basis.dims()]);
+    let mut slots = Vec::new();
+    for row in 0..terms.next_multiple_of(ROW_BLOCK) {
+        for column in 0..terms {
+            let pairs = basis.exponents(row.min(terms - 1)).iter().zip(basis.exponents(column));
+            sum.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum = a + b);
+            slots.push(slot(&sum) as u32);
+        }
+    }
+    slots
+}
+
+fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(
+    near: &Neighborhood,
+    partials: Partials,
+) {
+    dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS>(isa, near, partials));
+}
+
+/// Sums w xᴬ yᴮ zᶜ in lexical order, where z is the last axis and x and y may be missing.
+/// Two vectors go at once, which halves the traffic of the sums that the registers cannot hold.
+#[inline(always)]
+fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
+    isa: S,
+    near: &Neighborhood,
+    partials: Partials,
+) {
+    let pairs = |numbers| <[f64]>::chunks_exact(numbers, 2 * S::LANES);
+    let [xs, ys, zs] = [0, D.saturating_sub(2), D - 1].map(|axis| pairs(near.offsets(axis)));
+    let mut sums = [isa.zero(); SLOTS];
+    for (((w, x), y), z) in pairs(near.weights()).zip(xs).zip(ys).zip(zs) {
+        let mut powers = [[isa.load(z, 0), isa.load(z, 1)]; 7];
+        for power in 2..=TOP as usize {
+            let (a, b) = (powers[power / 2], powers[power.div_ceil(2)]);
+            powers[power] = [a[0] * b[0], a[1] * b[1]];
+        }
+        let (mut outer, mut slot) = ([isa.load(w, 0), isa.load(w, 1)], 0);
+        unrolled!(A up to if D == 3 { TOP } else { 0 }, {
+            if A > 0 {
+                outer = [outer[0] * isa.load(x, 0), outer[1] * isa.load(x, 1)];
+            }
+            let mut inner = outer;
+            unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
+                if B > 0 {
+                    inner = [inner[0] * isa.load(y, 0), inner[1] * isa.load(y, 1)];
+                }
+                unrolled!(C up to TOP - A - B, {
+                    let power = powers[C as usize];
+                    sums[slot] = match C {
+                        0 => sums[slot] + (inner[0] + inner[1]),
+                        _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
+                    };
+                    slot += 1;
+                });
+            });
+        });
+        debug_assert_eq!(slot, SLOTS);
+    }
+    let out = &mut partials.numbers[partials.lane * S::LANES..]
+        [..((SLOTS - 1) * S::LANES + 1) * S::LANES];
+    for slot in 0..SLOTS {
+        sums[slot].store(out, slot * S::LANES);
+    }
+}
+
+/// Moments of any shape as a blocked matrix product: the monomials of the first half of the axes
+/// times those of the second. In graded order, the pairs of a low enough degree form a staircase.
+struct Tiling {
+    halves: [Basis; 2],
+    /// For each block of rows, the slot of its first tile and the number of tiles.
+    steps: Vec<(usize, usize)>,
+    slots: usize,
+}
+
+impl Tiling {
+    fn new(dims: usize, top: usize) -> Self {
+        let halves = [Basis::new(dims / 2, top), Basis::new(dims - dims / 2, top)];
+        let (mut steps, mut slots) = (Vec::new(), 0);
+        for row in (0..halves[0].terms()).step_by(TILE.0) {
+            let tiles = halves[1].terms_up_to(top - halves[0].degree_of(row)).div_ceil(TILE.1);
+            steps.push((slots, tiles));
+            slots += tiles * TILE.0 * TILE.1;
+        }
+        Self { halves, steps, slots }
+    }
+
+    fn slot(&self, exponents: &[u8]) -> usize {
+        let (first, second) = exponents.split_at(self.halves[0].dims());
+        let row = self.halves[0].position(|axis| first[axis]);
+        let column = self.halves[1].position(|axis| second[axis]);
+        self.steps[row / TILE.0].0 + column * TILE.0 + row % TILE.0
+    }
+
+    #[inline(always)]
+    fn accumulate<S: Isa>(
+        &self,
+        isa: S,
+        near: &Neighborhood,
+        partials: Partials,
+        scratch: &mut Aligned,
+    ) {
+        let width = DEPTH * S::LANES;
+        let rows = self.halves[0].terms().next_multiple_of(TILE.0) * width;
+        let columns = self.halves[1].terms().next_multiple_of(TILE.1) * width;
+        let (rows, rest) = scratch.sized(rows + columns + self.slots * S::LANES).split_at_mut(rows);
+        let (columns, sums) = rest.split_at_mut(columns);
+        sums.fill(0.0);
+        for start in (0..near.padded).step_by(width) {
+            let len = width.min(near.padded - start);
+            rows[..width].fill(0.0);
+            rows[..len].copy_from_slice(&near.weights()[start..start + len]);
+            columns[..width].fill(1.0);
+            expand(isa, &self.halves[0], 0, near, start..start + len, rows);
+            expand(isa, &self.halves[1], self.halves[0].dims(), near, start..start + len, columns);
+            for (rows, &(slot, tiles)) in rows.chunks_exact(TILE.0 * width).zip(&self.steps) {
+                let sums = sums[slot * S::LANES..].chunks_exact_mut(TILE.0 * TILE.1 * S::LANES);
+                for (columns, sums) in columns.chunks_exact(TILE.1 * width).zip(sums).take(tiles) {
+                    multiply_tile(isa, rows, columns, len / S::LANES, sums);
+                }
+            }
+        }
+        for slot in 0..self.slots {
+            isa.load(sums, slot).store(partials.numbers, slot * S::LANES + partials.lane);
+        }
+    }
+}
+
+/// Fills the table, whose first row is given, with that row times each monomial at some sites.
+#[inline(always)]
+fn expand<S: Isa>(
+    isa: S,
+    basis: &Basis,
+    first_axis: usize,
+    near: &Neighborhood,
+    sites: std::ops::Range<usize>,
+    table: &mut [f64],
+) {
+    let width = DEPTH * S::LANES;
+    for term in 1..basis.terms() {
+        let (parent, axis) = basis.factors(term);
+        let (done, own) = table.split_at_mut(term * width);
+        let (parent, own) = (&done[parent * width..][..width], &mut own[..width]);
+        let offsets = &near.offsets(first_axis + axis)[sites.clone()];
+        for vector in 0..DEPTH.min(offsets.len() / S::LANES) {
+            (isa.load(parent, vector) * isa.load(offsets, vector)).store(own, vector);
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply_tile<S: Isa>(isa: S, rows: &[f64], columns: &[f64], vectors: usize, out: &mut [f64]) {
+    let mut sums = [isa.zero(); TILE.0 * TILE.1];
+    for slot in 0..sums.len() {
+        sums[slot] = isa.load(out, slot);
+    }
+    for vector in 0..DEPTH.min(vectors) {
+        for row in 0..TILE.0 {
+            let factor = isa.load(rows, row * DEPTH + vector);
+            for column in 0..TILE.1 {
+                let slot = column * TILE.0 + row;
+                sums[slot] = factor.mul_add(isa.load(columns, column * DEPTH + vector), sums[slot]);
+            }
+        }
+    }
+    for slot in 0..sums.len() {
+        sums[slot].store(out, slot);
+    }
+}

@@ -1,0 +1,141 @@
+//! Piecewise MLS after Li and others: one fit at the centre of each cell of a lattice.
+
+use super::fit::VALUE;
+use super::outputs::per_unit;
+use super::{Functional, Mls, Request, Tally};
+use crate::functions::Basis;
+use crate::geometry::{Block, Queries, is_usable};
+use crate::runtime::{Aligned, Job, SharedF64};
+use crate::simd::{Isa, MAX_LANES};
+use crate::{Result, dispatch, ensure};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+impl Mls {
+    /// Fills `out` with the local polynomials in powers of (x − query), by query, field and term.
+    /// What the sites do not determine is 0, and an empty support gives NaN.
+    pub fn polynomials(&self, job: &Job, request: Request, out: &mut [f64]) -> Result<Tally> {
+        let (fields, terms) = (self.fields(), self.basis.terms());
+        ensure!(
+            out.len() == request.queries.len() * fields * terms,
+            "the output has the wrong size"
+        );
+        let functionals: Vec<_> =
+            (0..terms).map(|term| Functional::coefficient(&self.basis, term)).collect();
+        let out = SharedF64::new(out);
+        self.for_each_fit(job, request, &functionals, &|row, fitted| {
+            let unknown = if fitted.is_some() { 0.0 } else { f64::NAN };
+            out.write(row * fields * terms, std::iter::repeat_n(unknown, fields * terms));
+            let Some((fit, near)) = fitted else { return Ok(true) };
+            for (term, functional) in functionals.iter().enumerate() {
+                if let Some(stencil) = fit.stencil_along_sites(term, near) {
+                    let scale = per_unit(near, functional);
+                    near.apply(self, stencil, f64::from(term == VALUE), |field, value| {
+                        out.set((row * fields + field) * terms + term, value * scale);
+                    });
+                }
+            }
+            Ok(true)
+        })
+    }
+}
+
+/// A table of `Mls::polynomials` at the centres of equal cells, in C order.
+pub struct Piecewise<'a> {
+    basis: Basis,
+    /// For each axis: where the first cell starts, the edge of a cell, and the number of cells.
+    axes: &'a [(f64, f64, usize)],
+    table: &'a [f64],
+    fields: usize,
+    /// Queries farther than this outside the cells give NaN.
+    reach: f64,
+}
+
+impl<'a> Piecewise<'a> {
+    pub fn new(
+        axes: &'a [(f64, f64, usize)],
+        degree: usize,
+        table: &'a [f64],
+        reach: f64,
+    ) -> Result<Self> {
+        let basis = Basis::checked(axes.len(), degree)?;
+        let size = axes.iter().fold(basis.terms(), |size, axis| size.saturating_mul(axis.2));
+        ensure!(
+            size > 0 && !table.is_empty() && table.len().is_multiple_of(size),
+            "the table does not fit its cells"
+        );
+        Ok(Self { basis, axes, table, fields: table.len() / size, reach })
+    }
+
+    /// Fills `out`, by query and field. Returns how many usable queries have no fit.
+    pub fn evaluate(&self, job: &Job, queries: &Queries, out: &mut [f64]) -> Result<usize> {
+        ensure!(
+            queries.space().embedded_dims() == self.axes.len(),
+            "the queries and the cells differ in dimension"
+        );
+        ensure!(out.len() == queries.len() * self.fields, "the output has the wrong size");
+        let (out, blank) = (SharedF64::new(out), AtomicUsize::new(0));
+        queries.for_each_block(job, None, Aligned::default, |scratch, block| {
+            let found = dispatch!(|isa| self.evaluate_block(isa, block, scratch, out));
+            blank.fetch_add(
+                found - block.iter().filter(|(_, point)| !is_usable(point)).count(),
+                Relaxed,
+            );
+            Ok(())
+        })?;
+        Ok(blank.into_inner())
+    }
+
+    /// Takes one query in each lane, and returns how many are NaN.
+    #[inline(always)]
+    fn evaluate_block<S: Isa>(
+        &self,
+        isa: S,
+        block: &Block,
+        scratch: &mut Aligned,
+        out: SharedF64,
+    ) -> usize {
+        let mut blank = 0;
+        let (dims, terms) = (self.axes.len(), self.basis.terms());
+        let (offsets, monomials) =
+            scratch.sized((dims + terms) * S::LANES).split_at_mut(dims * S::LANES);
+        for (rows, points) in
+            block.rows.chunks(S::LANES).zip(block.coordinates.chunks(dims * S::LANES))
+        {
+            let mut starts = [0; MAX_LANES];
+            for (lane, point) in points.chunks_exact(dims).enumerate() {
+                let (mut cell, mut outside) = (0, 0.0);
+                for (axis, (&x, &(low, edge, cells))) in point.iter().zip(self.axes).enumerate() {
+                    let index = (((x - low) / edge) as usize).min(cells - 1);
+                    let offset = x - (low + edge * (index as f64 + 0.5));
+                    offsets[axis * S::LANES + lane] = offset;
+                    outside += (offset.abs() - edge / 2.0).max(0.0).powi(2);
+                    cell = cell * cells + index;
+                }
+                starts[lane] = cell * self.fields * terms;
+                monomials[lane] =
+                    if is_usable(point) && outside <= self.reach.powi(2) { 1.0 } else { f64::NAN };
+            }
+            for term in 1..terms {
+                let (parent, axis) = self.basis.factors(term);
+                (isa.load(monomials, parent) * isa.load(offsets, axis)).store(monomials, term);
+            }
+            for field in 0..self.fields {
+                let mut sum = isa.zero();
+                for term in (0..terms).rev() {
+                    let coefficient = isa.build(
+                        #[inline(always)]
+                        |lane| self.table[starts[lane] + field * terms + term],
+                    );
+                    sum = coefficient.mul_add(isa.load(monomials, term), sum);
+                }
+                if field == 0 {
+                    blank += sum.to_array()[..rows.len()].iter().filter(|x| x.is_nan()).count();
+                }
+                rows.iter()
+                    .zip(sum.to_array())
+                    .for_each(|(row, value)| out.set(row * self.fields + field, value));
+            }
+        }
+        blank
+    }
+}

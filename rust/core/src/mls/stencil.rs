@@ -1,0 +1,140 @@
+//! A stencil is the weights times a polynomial in the offsets.
+
+use super::neighborhood::Neighborhood;
+use super::unrolled;
+use crate::dispatch;
+use crate::functions::{Basis, term_count};
+use crate::runtime::Aligned;
+use crate::simd::Isa;
+
+/// Writes the stencil of a polynomial whose coefficients lie a vector apart, and returns its
+/// amplification: the sum of the factors' sizes.
+#[inline]
+pub(super) fn evaluate(
+    basis: &Basis,
+    degree: usize,
+    coefficients: &[f64],
+    near: &Neighborhood,
+    scratch: &mut Aligned,
+    out: &mut [f64],
+) -> f64 {
+    let kernel = match (basis.dims(), degree) {
+        (1, 1) => shaped::<1, 1>,
+        (1, 2) => shaped::<1, 2>,
+        (1, 3) => shaped::<1, 3>,
+        (2, 1) => shaped::<2, 1>,
+        (2, 2) => shaped::<2, 2>,
+        (2, 3) => shaped::<2, 3>,
+        (3, 1) => shaped::<3, 1>,
+        (3, 2) => shaped::<3, 2>,
+        (3, 3) => shaped::<3, 3>,
+        _ => return dispatch!(|isa| general(isa, basis, degree, coefficients, near, scratch, out)),
+    };
+    kernel(coefficients, near, out)
+}
+
+fn shaped<const D: usize, const DEGREE: i32>(
+    coefficients: &[f64],
+    near: &Neighborhood,
+    out: &mut [f64],
+) -> f64 {
+    dispatch!(|isa| shaped_with::<_, D, DEGREE>(isa, coefficients, near, out))
+}
+
+/// The place in graded order of xᵃ yᵇ zᶜ, where z is the last axis and x and y may be missing.
+const fn place(dims: usize, a: i32, b: i32, c: i32) -> usize {
+    let lower = if a + b + c == 0 { 0 } else { term_count(dims, (a + b + c - 1) as usize) };
+    lower + [0, c, (b + c) * (b + c + 1) / 2 + c][dims - 1] as usize
+}
+
+/// Horner's scheme in each axis.
+#[inline(always)]
+fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
+    isa: S,
+    coefficients: &[f64],
+    near: &Neighborhood,
+    out: &mut [f64],
+) -> f64 {
+    let mut own = [isa.zero(); 20];
+    for term in 0..const { term_count(D, DEGREE as usize) } {
+        own[term] = isa.splat(coefficients[term * S::LANES]);
+    }
+    let vectors = |numbers| <[f64]>::chunks_exact(numbers, S::LANES);
+    let [xs, ys, zs] = [0, D.saturating_sub(2), D - 1].map(|axis| vectors(near.offsets(axis)));
+    let mut amplification = isa.zero();
+    for ((((w, x), y), z), out) in
+        vectors(near.weights()).zip(xs).zip(ys).zip(zs).zip(out.chunks_exact_mut(S::LANES))
+    {
+        let mut in_x = isa.zero();
+        unrolled!(A down from if D == 3 { DEGREE } else { 0 }, {
+            let mut in_y = isa.zero();
+            unrolled!(B down from if D >= 2 { DEGREE - A } else { 0 }, {
+                let mut in_z = isa.zero();
+                unrolled!(C down from DEGREE - A - B, {
+                    let coefficient = own[const { place(D, A, B, C) % 20 }];
+                    in_z = if A + B + C == DEGREE { coefficient } else { in_z.mul_add(isa.load(z, 0), coefficient) };
+                });
+                in_y = if D < 2 || A + B == DEGREE { in_z } else { in_y.mul_add(isa.load(y, 0), in_z) };
+            });
+            in_x = if D < 3 || A == DEGREE { in_y } else { in_x.mul_add(isa.load(x, 0), in_y) };
+        });
+        let factor = in_x * isa.load(w, 0);
+        factor.store(out, 0);
+        amplification += factor.abs();
+    }
+    amplification.sum()
+}
+
+/// Horner's scheme on the tree of monomials: each folds its coefficient into its parent's.
+#[inline(always)]
+fn general<S: Isa>(
+    isa: S,
+    basis: &Basis,
+    degree: usize,
+    coefficients: &[f64],
+    near: &Neighborhood,
+    scratch: &mut Aligned,
+    out: &mut [f64],
+) -> f64 {
+    const DEPTH: usize = 8;
+    let (terms, width) = (basis.terms_up_to(degree), DEPTH * S::LANES);
+    let parents = degree.checked_sub(1).map_or(0, |lower| basis.terms_up_to(lower));
+    let (offsets, folded) =
+        scratch.sized((basis.dims() + terms) * width).split_at_mut(basis.dims() * width);
+    let mut amplification = isa.zero();
+    for (start, out) in (0..).step_by(width).zip(out.chunks_mut(width)) {
+        for (axis, own) in offsets.chunks_exact_mut(width).enumerate() {
+            own[..out.len()].copy_from_slice(&near.offsets(axis)[start..start + out.len()]);
+            own[out.len()..].fill(0.0);
+        }
+        let mut child = terms;
+        for parent in (0..parents.max(1)).rev() {
+            let mut sums = [isa.splat(coefficients[parent * S::LANES]); DEPTH];
+            while child > 1 && basis.factors(child - 1).0 == parent {
+                child -= 1;
+                let offsets = &offsets[basis.factors(child).1 * width..][..width];
+                if child >= parents {
+                    let coefficient = isa.splat(coefficients[child * S::LANES]);
+                    for vector in 0..DEPTH {
+                        sums[vector] = coefficient.mul_add(isa.load(offsets, vector), sums[vector]);
+                    }
+                } else {
+                    let own = &folded[child * width..][..width];
+                    for vector in 0..DEPTH {
+                        sums[vector] =
+                            isa.load(own, vector).mul_add(isa.load(offsets, vector), sums[vector]);
+                    }
+                }
+            }
+            for vector in 0..DEPTH {
+                sums[vector].store(folded, parent * DEPTH + vector);
+            }
+        }
+        for vector in 0..out.len() / S::LANES {
+            let factor = isa.load(folded, vector) * isa.load(&near.weights()[start..], vector);
+            factor.store(out, vector);
+            amplification += factor.abs();
+        }
+    }
+    amplification.sum()
+}

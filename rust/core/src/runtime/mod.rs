@@ -1,0 +1,13 @@
+//! Threads, cancellation, progress and memory.
+
+mod job;
+mod memory;
+mod pool;
+mod shared;
+mod sort;
+
+pub use job::{Job, ranges};
+pub use memory::{Aligned, Buffer, try_filled};
+pub use pool::Pool;
+pub use shared::{SharedF64, SharedI32, SharedI64};
+pub use sort::{Sorted, sort_by_key};

@@ -1,0 +1,33 @@
+//! The choice between the G-Octree and the kd-tree.
+
+use super::{Sizing, goctree};
+use crate::geometry::{Bounds, Points};
+
+const SAMPLE: usize = 1 << 14;
+/// The G-Octree stays ahead until a site's leaf holds about this many times its fair share.
+const MAX_CROWDING: f64 = 4.0;
+
+pub(super) fn suits_goctree(points: Points, bounds: &Bounds, sizing: Sizing, radius: f64) -> bool {
+    let len = points.len();
+    let depths = goctree::depths(bounds, len, radius);
+    let matches_radius = |axis: usize| goctree::edge(bounds, axis, depths[axis]) <= 2.0 * radius;
+    if matches!(sizing, Sizing::Radius(_))
+        && bounds.dims() <= 3
+        && (0..bounds.dims()).all(matches_radius)
+    {
+        // However crowded a leaf is, a ball of its own size takes a fair part of it.
+        return true;
+    }
+
+    // The share of pairs that meet in a leaf, from one site in each stretch of rows.
+    let layout = goctree::layout(bounds, &depths);
+    let size = len.min(SAMPLE.max(8 * len.isqrt()));
+    let scramble = |i: usize| ((i as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as usize;
+    let row =
+        |i: usize| (i as u64 * len as u64 / size as u64) as usize + scramble(i) % (len / size);
+    let mut leaves: Vec<usize> = (0..size).map(|i| layout.cell::<0>(points.row(row(i)))).collect();
+    leaves.sort_unstable();
+    let meetings: usize =
+        leaves.chunk_by(|a, b| a == b).map(|leaf| leaf.len() * (leaf.len() - 1)).sum();
+    meetings as f64 * layout.cells() as f64 <= MAX_CROWDING * (size as f64).powi(2)
+}

@@ -1,0 +1,244 @@
+//! Equal cells in row-major order: the storage of the G-Octree's leaves and of the block partition.
+//!
+//! A row of cells along the last axis is one run. The cover of a ball is found axis by axis, each
+//! spending part of the squared radius, so that no cell outside the ball is ever enumerated.
+
+use super::{Reach, Run, Searcher, Sites};
+use crate::geometry::{Bounds, Ordering, Points};
+use crate::runtime::{Buffer, Job, sort_by_key};
+use crate::simd::known;
+use crate::{Result, by_dims};
+
+/// Widens every ball, so that rounding never hides a site from the exact test that follows.
+const WIDENING: f64 = 1.0 + 1e-12;
+
+/// The most cells that `len` sites may have: with the order, the index then takes 10 bytes a site.
+pub(super) fn max_cells(len: usize) -> usize {
+    len + len / 2
+}
+
+#[derive(Clone, Copy)]
+struct Axis {
+    low: f64,
+    high: f64,
+    /// Cells per unit; 0 on an axis of one cell.
+    density: f64,
+    edge: f64,
+    cells: usize,
+    /// The index of the last cell.
+    last: f64,
+}
+
+impl Axis {
+    #[inline(always)]
+    fn offset(&self, x: f64) -> f64 {
+        (x - self.low) * self.density
+    }
+
+    /// The cell at an offset, or the nearest one.
+    #[inline(always)]
+    fn cell(&self, offset: f64) -> usize {
+        let offset = if offset > 0.0 { offset } else { 0.0 };
+        (if offset < self.last { offset } else { self.last }) as u32 as usize
+    }
+
+    /// The squared distance from `x` to the sites' range.
+    #[inline(always)]
+    fn outside(&self, x: f64) -> f64 {
+        let gap = larger(larger(self.low - x, x - self.high), 0.0);
+        gap * gap
+    }
+}
+
+/// `f64::max` without the cost of its care for NaN.
+#[inline(always)]
+pub(super) fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// A query as one axis sees it.
+#[derive(Clone, Copy, Default)]
+struct View {
+    offset: f64,
+    /// A bound on the rounding error of offsets, in cells.
+    slack: f64,
+    outside: f64,
+}
+
+/// How the cells divide a box.
+pub(super) struct Layout(Vec<Axis>);
+
+impl Layout {
+    /// Each axis has a count of cells and their edge, which together must span the box.
+    pub fn new(bounds: &Bounds, divisions: impl Iterator<Item = (usize, f64)>) -> Self {
+        let axes = divisions.zip(bounds.low.iter().zip(&bounds.high));
+        let axes = axes.map(|((cells, edge), (&low, &high))| {
+            let cells = if edge > 1e-290 { cells } else { 1 };
+            let (density, edge) = if cells > 1 { (1.0 / edge, edge) } else { (0.0, 0.0) };
+            Axis { low, high, density, edge, cells, last: (cells - 1) as f64 }
+        });
+        Self(axes.collect())
+    }
+
+    pub fn cells(&self) -> usize {
+        self.0.iter().map(|axis| axis.cells).product()
+    }
+
+    /// The cell that contains a point, found directly.
+    #[inline(always)]
+    pub fn cell<const D: usize>(&self, point: &[f64]) -> usize {
+        let dims = known::<D>(self.0.len());
+        let axes = self.0[..dims].iter().zip(&point[..dims]);
+        axes.fold(0, |cell, (axis, &x)| cell * axis.cells + axis.cell(axis.offset(x)))
+    }
+
+    fn fill_keys<const D: usize>(&self, coordinates: &[f64], keys: &mut [u32]) {
+        for (key, point) in keys.iter_mut().zip(coordinates.chunks_exact(known::<D>(self.0.len())))
+        {
+            *key = self.cell::<D>(point) as u32;
+        }
+    }
+}
+
+pub(super) struct Lattice {
+    layout: Layout,
+    /// The first position of each cell, and the number of sites.
+    starts: Buffer<u32>,
+    /// The radius that would hold one evenly spread site.
+    spacing: f64,
+    spread_dims: f64,
+}
+
+impl Lattice {
+    pub fn build(
+        job: &Job,
+        points: Points,
+        bounds: &Bounds,
+        layout: Layout,
+    ) -> Result<(Sites, Self)> {
+        let (len, dims) = (points.len(), points.dims());
+        let sorted = sort_by_key(job, len, layout.cells(), &|rows, keys| {
+            by_dims!(dims, layout.fill_keys(&points.coordinates()[rows.start * dims..], keys))
+        })?;
+        let spacing = bounds.radius_holding(1.0 / len as f64);
+        let spread_dims =
+            (0..dims).filter(|&axis| bounds.extent(axis) > spacing).count().max(1) as f64;
+        let lattice = Self { layout, starts: sorted.starts, spacing, spread_dims };
+        Ok((Sites::gather(job, points, sorted.order)?, lattice))
+    }
+
+    fn cover_in<const D: usize>(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
+        let dims = known::<D>(center.len());
+        let (mut few, mut many);
+        let views = if dims <= 4 {
+            few = [View::default(); 4];
+            &mut few[..dims]
+        } else {
+            many = [View::default(); crate::geometry::MAX_DIMS];
+            &mut many[..dims]
+        };
+        let axes = &self.layout.0[..dims];
+        // What the query's distance from the box costs is spent at once, for all axes.
+        let mut budget = square.min(1e300) * WIDENING + f64::MIN_POSITIVE;
+        for ((view, axis), &x) in views.iter_mut().zip(axes).zip(center) {
+            let offset = axis.offset(x).clamp(-1e150, 1e150);
+            *view = View {
+                offset,
+                slack: 1e-14 * (offset.abs() + axis.last),
+                outside: axis.outside(x),
+            };
+            budget -= view.outside;
+        }
+        if budget >= 0.0 {
+            let mut walk = Walk { starts: &self.starts, runs };
+            match D {
+                2 => walk.plane(axes, views, 0, budget),
+                3 => across(&axes[0], views[0], 0, budget, |slab, budget| {
+                    walk.plane(&axes[1..], &views[1..], slab, budget);
+                }),
+                _ => walk.space(axes, views, 0, budget),
+            }
+        }
+    }
+}
+
+/// The first and last cell that a ball reaches along an axis.
+#[inline(always)]
+fn span(axis: &Axis, view: View, budget: f64) -> (usize, usize) {
+    let reach = (budget + view.outside).sqrt() * axis.density + view.slack;
+    (axis.cell(view.offset - reach), axis.cell(view.offset + reach))
+}
+
+/// Visits the slabs along an axis that a ball reaches, with the squared radius left in each.
+#[inline(always)]
+fn across(axis: &Axis, view: View, slab: usize, budget: f64, mut visit: impl FnMut(usize, f64)) {
+    let (first, last) = span(axis, view, budget);
+    let mut middle = first as f64 + 0.5;
+    for cell in first..last + 1 {
+        let gap = larger((middle - view.offset).abs() - (0.5 + view.slack), 0.0) * axis.edge;
+        visit(
+            slab * axis.cells + cell,
+            larger(budget - larger(gap * gap - view.outside, 0.0), 0.0),
+        );
+        middle += 1.0;
+    }
+}
+
+struct Walk<'a> {
+    starts: &'a [u32],
+    runs: &'a mut Vec<Run>,
+}
+
+impl Walk<'_> {
+    #[inline(always)]
+    fn row(&mut self, axis: &Axis, view: View, row: usize, budget: f64) {
+        let (first, last) = span(axis, view, budget);
+        let (start, end) =
+            (self.starts[row * axis.cells + first], self.starts[row * axis.cells + last + 1]);
+        self.runs.push(Run { start, end, inside: false });
+    }
+
+    #[inline(always)]
+    fn plane(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
+        across(&axes[0], views[0], slab, budget, |row, budget| {
+            self.row(&axes[1], views[1], row, budget)
+        });
+    }
+
+    fn space(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
+        match axes.len() {
+            1 => self.row(&axes[0], views[0], slab, budget),
+            2 => self.plane(axes, views, slab, budget),
+            _ => across(&axes[0], views[0], slab, budget, |slab, budget| {
+                self.space(&axes[1..], &views[1..], slab, budget);
+            }),
+        }
+    }
+}
+
+impl Ordering for Lattice {
+    fn places(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn locate(&self, point: &[f64]) -> usize {
+        let layout = &self.layout;
+        by_dims!(point.len(), layout.cell(point))
+    }
+}
+
+impl Searcher for Lattice {
+    fn cover(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
+        by_dims!(center.len(), self.cover_in(center, square, runs))
+    }
+
+    fn reach(&self, _: &Sites, center: &[f64], k: usize) -> Reach {
+        let outside: f64 = self.layout.0.iter().zip(center).map(|(axis, &x)| axis.outside(x)).sum();
+        let radius = self.spacing * (1.3 * k as f64 + 2.0).powf(1.0 / self.spread_dims);
+        Reach::Estimate { outside: outside.sqrt(), radius }
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&*self.starts)
+    }
+}

@@ -1,0 +1,68 @@
+//! Neighbour search.
+//!
+//! A searcher is an ordering of the sites plus a function that names the contiguous runs of that
+//! order which a ball can touch. One vector kernel scans the runs of every searcher.
+
+mod auto;
+mod batch;
+mod blocks;
+mod brute;
+mod goctree;
+mod index;
+mod kdtree;
+mod lattice;
+mod lists;
+mod octree;
+mod probe;
+mod scan;
+mod select;
+mod sites;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod tree_build;
+
+pub use index::{Index, Kind, MAX_SITES, Sizing};
+pub use lists::{Lists, check_indptr};
+pub use probe::Probe;
+pub use scan::Hits;
+pub use sites::Sites;
+
+use crate::geometry::Ordering;
+
+/// Consecutive positions in a searcher's order.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Run {
+    pub start: u32,
+    pub end: u32,
+    /// All of its sites are known to lie in the ball.
+    pub inside: bool,
+}
+
+/// A squared radius at which to look for the nearest sites.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    /// It holds enough of them, and hardly more.
+    Exact(f64),
+    /// A guess that adds `radius` to the query's distance from the sites' box.
+    Estimate { outside: f64, radius: f64 },
+}
+
+pub trait Searcher: Ordering + Send {
+    /// Appends ascending, disjoint runs that hold every site within `√square` of `center`.
+    fn cover(&self, center: &[f64], square: f64, runs: &mut Vec<Run>);
+
+    fn reach(&self, sites: &Sites, center: &[f64], k: usize) -> Reach;
+
+    /// Memory beyond the sites and their order.
+    fn bytes(&self) -> usize;
+}
+
+/// Appends a run, as part of the last one where they touch.
+#[inline(always)]
+fn push_run(runs: &mut Vec<Run>, run: Run) {
+    match runs.last_mut() {
+        Some(last) if last.end == run.start && last.inside == run.inside => last.end = run.end,
+        _ => runs.push(run),
+    }
+}

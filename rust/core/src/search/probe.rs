@@ -1,0 +1,163 @@
+use super::scan::{Ball, Record};
+use super::select::{kth_square, sort_hits};
+use super::{Hits, Index, Lists, Reach, Run};
+use crate::geometry::{square_distance, square_limit};
+
+/// One thread's searches in an index, with the scratch memory that they share.
+///
+/// Centres must be usable. `query` is the centre's row, which matters only with `Lists`.
+pub struct Probe<'a> {
+    index: &'a Index,
+    lists: Option<&'a Lists>,
+    runs: Vec<Run>,
+    spare: Vec<f64>,
+    previous: Previous,
+    pub hits: Hits,
+}
+
+/// The last search for nearest sites, from which the next one takes its first radius.
+#[derive(Default)]
+struct Previous {
+    center: Vec<f64>,
+    k: usize,
+    radius: f64,
+    /// A radius this much larger holds `k` sites nearly always, where they are spread evenly.
+    margin: f64,
+    candidates: usize,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(index: &'a Index, lists: Option<&'a Lists>) -> Self {
+        let (runs, spare, previous, hits) = Default::default();
+        Self { index, lists, runs, spare, previous, hits }
+    }
+
+    /// Counts the sites within `√square`.
+    pub fn count(&mut self, query: usize, center: &[f64], square: f64) -> usize {
+        self.search(query, center, square, Record::Count);
+        self.hits.len()
+    }
+
+    /// Leaves the positions of the sites within `√square` in `hits`.
+    pub fn within(&mut self, query: usize, center: &[f64], square: f64) {
+        self.search(query, center, square, Record::Positions);
+    }
+
+    /// As `within`, with the squared distances too.
+    pub fn measure(&mut self, query: usize, center: &[f64], square: f64) {
+        self.search(query, center, square, Record::Squares);
+    }
+
+    /// The squared distance to the k-th nearest site, for `1 <= k <= len`. Leaves all sites up
+    /// to that distance in `hits`, among some farther ones. `None` if `Lists` name too few.
+    pub fn nearest(&mut self, query: usize, center: &[f64], k: usize) -> Option<f64> {
+        let limit = if self.lists.is_some() {
+            self.measure(query, center, f64::MAX);
+            self.hits.squares().iter().fold(0.0, |a, &b| b.max(a))
+        } else {
+            self.enclose(center, k)
+        };
+        let square = (self.hits.len() >= k)
+            .then(|| kth_square(&mut self.hits, k, limit, &mut self.spare))?;
+        let previous = &mut self.previous;
+        if previous.k != k {
+            let surplus = 1.0 + 1.0 / k as f64 + 2.0 / (k as f64).sqrt();
+            (previous.k, previous.margin) = (k, surplus.powf(1.0 / center.len() as f64));
+            previous.center = center.to_vec();
+        }
+        previous.center.iter_mut().zip(center).for_each(|(old, new)| *old = new + 0.0);
+        previous.radius = square.sqrt();
+        Some(square)
+    }
+
+    /// The k nearest sites as (squared distance, row), nearest first; ties go by row.
+    pub fn nearest_sorted(
+        &mut self,
+        query: usize,
+        center: &[f64],
+        k: usize,
+        sorted: &mut Vec<(f64, u32)>,
+    ) {
+        if let Some(square) = self.nearest(query, center, k) {
+            self.hits.retain(|_, other| other <= square);
+        }
+        sort_hits(&mut self.hits, self.index.sites().rows(), sorted);
+        sorted.truncate(k);
+    }
+
+    /// Measures a ball that holds at least `k` sites, and returns its squared radius.
+    fn enclose(&mut self, center: &[f64], k: usize) -> f64 {
+        let mut enough = f64::INFINITY;
+        let mut guess = f64::INFINITY;
+        if self.previous.k == k {
+            // By the triangle inequality, this radius holds the previous query's k sites.
+            let step = square_distance(center, &self.previous.center).sqrt();
+            enough = (self.previous.radius + step) * (1.0 + 1e-12);
+            guess = enough.min(self.previous.radius * self.previous.margin);
+            for _ in 0..3 {
+                let square = (guess * guess).min(f64::MAX);
+                let candidates = self.cover(0, center, square);
+                if candidates > 4 * self.previous.candidates + 16 * k {
+                    break; // a jump into denser sites
+                }
+                if self.scan_for(center, square, candidates, k) {
+                    return square;
+                }
+                guess = enough.min(guess * self.growth(center, k));
+            }
+        }
+        let (outside, mut radius) = match self.index.searcher().reach(self.index.sites(), center, k)
+        {
+            Reach::Exact(square) => {
+                let candidates = self.cover(0, center, square);
+                self.scan_for(center, square, candidates, k);
+                return square;
+            }
+            Reach::Estimate { outside, radius } => (outside, radius.min(guess).max(1e-150)),
+        };
+        loop {
+            let square = square_limit(enough.min(outside + radius));
+            let candidates = self.cover(0, center, square);
+            if self.scan_for(center, square, candidates, k) {
+                return square;
+            }
+            if outside + radius >= enough {
+                enough = f64::INFINITY; // rounding near underflow broke the inequality
+            }
+            radius = (radius * self.growth(center, k)).max(outside * 1e-15);
+        }
+    }
+
+    /// How much to enlarge a ball that held too few sites.
+    fn growth(&self, center: &[f64], k: usize) -> f64 {
+        let shortfall = (1.3 * k as f64 + 2.0) / (self.hits.len() + 1) as f64;
+        shortfall.min(4.0).powf(1.0 / center.len() as f64)
+    }
+
+    fn scan_for(&mut self, center: &[f64], square: f64, candidates: usize, k: usize) -> bool {
+        let ball = Ball { sites: self.index.sites(), center, square };
+        self.hits.scan(ball, &self.runs, candidates, Record::Squares);
+        if self.hits.len() >= k {
+            self.previous.candidates = candidates;
+        }
+        self.hits.len() >= k
+    }
+
+    #[inline]
+    fn search(&mut self, query: usize, center: &[f64], square: f64, record: Record) {
+        let candidates = self.cover(query, center, square);
+        let ball = Ball { sites: self.index.sites(), center, square };
+        self.hits.scan(ball, &self.runs, candidates, record);
+    }
+
+    /// Finds the runs to scan, and returns how many sites they hold.
+    #[inline]
+    fn cover(&mut self, query: usize, center: &[f64], square: f64) -> usize {
+        self.runs.clear();
+        match self.lists {
+            Some(lists) => lists.cover(query, &mut self.runs),
+            None => self.index.searcher().cover(center, square, &mut self.runs),
+        }
+        self.runs.iter().map(|run| (run.end - run.start) as usize).sum()
+    }
+}

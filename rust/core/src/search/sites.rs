@@ -1,0 +1,124 @@
+use crate::Result;
+use crate::geometry::Points;
+use crate::runtime::{Buffer, Job, SharedF64, ranges};
+use crate::simd::MAX_LANES;
+
+const CHUNK: usize = 1 << 12;
+
+/// The sites in a searcher's order, one array per coordinate.
+///
+/// A *position* is a place in this order; a *row* is a place in the caller's.
+pub struct Sites {
+    columns: Buffer<f64>,
+    rows: Buffer<u32>,
+    dims: usize,
+    stride: usize,
+}
+
+impl Sites {
+    /// The points in the order `rows`.
+    pub(super) fn gather(job: &Job, points: Points, rows: Buffer<u32>) -> Result<Self> {
+        let (len, dims) = (rows.len(), points.dims());
+        // Room for a vector that starts at the last site; an odd number of cache lines keeps the
+        // columns out of each other's cache sets.
+        let stride = 8 * ((len + MAX_LANES).div_ceil(8) | 1);
+        let mut columns = Buffer::zeroed(stride * dims)?;
+        let mut cutters: Vec<_> = columns.chunks_mut(stride).map(|c| c.chunks_mut(CHUNK)).collect();
+        let chunks = rows
+            .chunks(CHUNK)
+            .map(|rows| (rows, cutters.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>()));
+        job.for_each(chunks, |(rows, columns)| {
+            for (axis, column) in columns.into_iter().enumerate() {
+                let source = &points.coordinates()[axis..];
+                column.iter_mut().zip(rows).for_each(|(x, &row)| *x = source[row as usize * dims]);
+            }
+            Ok(())
+        })?;
+        Ok(Self { columns, rows, dims, stride })
+    }
+
+    /// The points in the caller's order.
+    pub(super) fn copy(job: &Job, points: Points) -> Result<Self> {
+        let mut rows = Buffer::zeroed(points.len())?;
+        rows.iter_mut().zip(0..).for_each(|(slot, row)| *slot = row);
+        Self::gather(job, points, rows)
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    /// The row of the site at each position.
+    #[inline(always)]
+    pub fn rows(&self) -> &[u32] {
+        &self.rows
+    }
+
+    /// One coordinate by position, followed by at least a vector of padding.
+    #[inline(always)]
+    pub fn column(&self, axis: usize) -> &[f64] {
+        &self.columns[axis * self.stride..][..self.stride]
+    }
+
+    /// The columns and the rows, for reordering them together.
+    pub(super) fn parts_mut(&mut self) -> (Vec<&mut [f64]>, &mut [u32]) {
+        let len = self.rows.len();
+        (self.columns.chunks_mut(self.stride).map(|c| &mut c[..len]).collect(), &mut self.rows)
+    }
+
+    /// Puts `width` numbers a row into this order, followed by a vector of padding.
+    pub fn reorder(&self, job: &Job, by_row: &[f64], width: usize) -> Result<Buffer<f64>> {
+        crate::ensure!(
+            width > 0 && by_row.len() == self.len() * width,
+            "there must be one row of values per site"
+        );
+        let mut sorted = Buffer::zeroed(by_row.len() + MAX_LANES)?;
+        job.for_each(
+            sorted.chunks_mut(CHUNK * width).zip(self.rows.chunks(CHUNK)),
+            |(out, rows)| {
+                if width == 1 {
+                    out.iter_mut().zip(rows).for_each(|(x, &row)| *x = by_row[row as usize]);
+                } else {
+                    for (out, &row) in out.chunks_exact_mut(width).zip(rows) {
+                        out.copy_from_slice(&by_row[row as usize * width..][..width]);
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        Ok(sorted)
+    }
+
+    /// Writes `width` numbers a site in the caller's order; `number` takes a position and a column.
+    pub fn restore(
+        &self,
+        job: &Job,
+        width: usize,
+        number: impl Fn(usize, usize) -> f64 + Sync,
+        out: &mut [f64],
+    ) -> Result<()> {
+        crate::ensure!(out.len() == self.len() * width, "there must be one row of output per site");
+        let out = SharedF64::new(out);
+        job.for_each(ranges(self.len(), CHUNK), |positions| {
+            for position in positions {
+                let start = self.rows[position] as usize * width;
+                out.write(start, (0..width).map(|column| number(position, column)));
+            }
+            Ok(())
+        })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&*self.columns) + size_of_val(&*self.rows)
+    }
+}
