@@ -6,7 +6,11 @@ mod arrays;
 mod call;
 mod geometry;
 mod mls;
+mod quasi;
+mod rbf;
+mod residual;
 mod search;
+mod surface;
 
 use pyo3::prelude::*;
 use scatterfit_core::{functions, simd};
@@ -35,5 +39,9 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     geometry::register(module)?;
     search::register(module)?;
     mls::register(module)?;
+    rbf::register(module)?;
+    surface::register(module)?;
+    quasi::register(module)?;
+    residual::register(module)?;
     Ok(())
 }

@@ -4,9 +4,13 @@ pub mod error;
 pub mod functions;
 pub mod geometry;
 pub mod mls;
+pub mod quasi;
+pub mod rbf;
+pub mod residual;
 pub mod runtime;
 pub mod search;
 pub mod simd;
+pub mod surface;
 #[cfg(test)]
 mod testing;
 

@@ -35,8 +35,16 @@ macro_rules! dispatch {
         }
     };
     (@enter $isa:ident, $body:expr) => {
-        pulp::Simd::vectorize($isa, #[inline(always)] || $body)
+        $crate::simd::enter($isa, #[inline(always)] || $body)
     };
+}
+
+/// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that
+/// the compiler may leave out of line.
+#[doc(hidden)]
+#[inline(always)]
+pub fn enter<S: Isa, R>(isa: S, kernel: impl FnOnce() -> R) -> R {
+    isa.vectorize(kernel)
 }
 
 /// Calls `function::<D>(...)`, where `D` is the dimension if that is 1 to 3 and otherwise 0.

@@ -1,0 +1,1 @@
+//! Approximate moving least squares.

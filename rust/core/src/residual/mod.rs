@@ -1,0 +1,1 @@
+//! Sparse residual trees and forests.
