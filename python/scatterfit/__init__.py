@@ -10,8 +10,20 @@ from ._tuning import tune
 from ._warnings import ScatterfitWarning
 from .config import from_config
 from .grid import Grid
-from .models import MLS, NotFittedError, PiecewiseMLS, Shepard
+from .models import (
+    MLS,
+    ApproximateMLS,
+    CompactRBF,
+    NotFittedError,
+    PartitionOfUnity,
+    PiecewiseMLS,
+    ResidualForest,
+    ResidualTree,
+    Shepard,
+    band_order,
+)
 from .search import NeighborSearcher, available_searchers, make_searcher, register_searcher
+from .surface import Mesh, estimate_normals, reconstruct_surface
 
 if TYPE_CHECKING:
     from .io import load, save
@@ -20,19 +32,28 @@ __version__ = _core.__version__
 
 __all__ = [
     "MLS",
+    "ApproximateMLS",
+    "CompactRBF",
     "Grid",
+    "Mesh",
     "NeighborSearcher",
     "NotFittedError",
+    "PartitionOfUnity",
     "PiecewiseMLS",
+    "ResidualForest",
+    "ResidualTree",
     "ScatterfitWarning",
     "Shepard",
     "TooLargeError",
     "available_searchers",
+    "band_order",
+    "estimate_normals",
     "from_config",
     "griddata",
     "instruction_set",
     "load",
     "make_searcher",
+    "reconstruct_surface",
     "register_searcher",
     "report_progress",
     "save",

@@ -66,7 +66,9 @@ def griddata(
     flat = queries.reshape(-1, dims)
     inside = Hull(sites).contains(flat)
     found = model.predict(flat[inside]).reshape(-1, model.n_fields_)
-    result = np.full((len(flat), math.prod(field_shape)), fill_value, complex if is_complex else float)
+    result = np.full(
+        (len(flat), math.prod(field_shape)), fill_value, complex if is_complex else float
+    )
     result[inside] = found.view(complex) if is_complex else found
     return result.reshape(queries.shape[:-1] + field_shape)
 

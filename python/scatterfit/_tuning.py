@@ -81,7 +81,9 @@ def tune(
 
     trials.sort(key=lambda tried: tried["rmse"])
     if math.isinf(trials[0]["rmse"]):
-        raise ValueError("no setting could predict every held-out site; tune needs more distinct sites")
+        raise ValueError(
+            "no setting could predict every held-out site; tune needs more distinct sites"
+        )
     best = {name: value for name, value in trials[0].items() if name in params}
     tuned = type(model)(**{**params, **best}).fit(points, values, sample_weight)
     vars(tuned)["trials_"] = trials

@@ -71,7 +71,9 @@ class Model(Estimator, Generic[Fit]):
         """Fit finite (N, F) values at embedded sites, keeping no view of either."""
         raise NotImplementedError
 
-    def _evaluate(self, fit: Fit, targets: Targets, wanted: list[Directions], out: Floats) -> Remarks:
+    def _evaluate(
+        self, fit: Fit, targets: Targets, wanted: list[Directions], out: Floats
+    ) -> Remarks:
         """Fill `out`, by query, field and wanted derivative. Targets are not embedded yet."""
         raise NotImplementedError
 
@@ -253,18 +255,27 @@ class Model(Estimator, Generic[Fit]):
         model.n_sites_ = whole_number("n_sites", state["n_sites"], 1)
         model.n_fields_ = fields = whole_number("fields", len(model.value_range_), 1)
         model._flat = bool(state["flat"]) and fields == 1
-        model._column_names = state["column_names"] and [str(name) for name in state["column_names"]]
+        model._column_names = state["column_names"] and [
+            str(name) for name in state["column_names"]
+        ]
         clip = state["clip"]
         model._clip = None if clip is None else as_floats("clip", clip).reshape(fields, 2)
         model._max_distance = _distance_limit(state["max_distance"])
         dims = whole_number("dimensions", len(model.bounds_), 1, _core.MAX_DIMS)
-        model._space, model.settings_ = Space.from_state(state["space"], dims), dict(state["settings"])
+        model._space, model.settings_ = (
+            Space.from_state(state["space"], dims),
+            dict(state["settings"]),
+        )
         parts = []
         for part in state["parts"]:
             columns = checked_rows("columns", part["columns"], fields)
-            rows = None if part["rows"] is None else checked_rows("rows", part["rows"], model.n_sites_)
+            rows = (
+                None if part["rows"] is None else checked_rows("rows", part["rows"], model.n_sites_)
+            )
             fence = None if part["fence"] is None else model._fence(as_sites(part["fence"]))
-            parts.append(Part(columns, rows, model._fit_from_state(part["fit"], len(columns)), fence))
+            parts.append(
+                Part(columns, rows, model._fit_from_state(part["fit"], len(columns)), fence)
+            )
         if sorted(column for part in parts for column in part.columns.tolist()) != [*range(fields)]:
             raise ValueError("the saved fits do not cover each field once")
         model._parts = parts

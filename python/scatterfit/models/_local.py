@@ -61,7 +61,9 @@ class LocalModel(Model[Weighed]):
     geographic: bool
     searcher: Any
 
-    def fit(self, points: ArrayLike, values: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, points: ArrayLike, values: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Fit values, (N,) or (N, F) with NaN where missing, at points, (N, d) or (N,).
 
         `sample_weight` multiplies each site's weight; a site of weight 0 is left out.
@@ -85,13 +87,17 @@ class LocalModel(Model[Weighed]):
             if refused:
                 raise ValueError(f"no one matrix gives this model's predictions: {cause}")
         part = self._parts[0]
-        (factors, indices, indptr), remarks = part.fit.local.operator(targets, directions, self.threads)
+        (factors, indices, indptr), remarks = part.fit.local.operator(
+            targets, directions, self.threads
+        )
         if part.rows is not None or part.fit.kept is not None:
             indices = self._rows_of(part)[0].astype(np.int32)[indices]
         report(remarks, targets.count)
         return csr_array((factors, indices, indptr), shape=(targets.count, self.n_sites_))
 
-    def diagnose(self, queries: ArrayLike | Grid, *, field: int = 0, condition: bool = True) -> Diagnosis:
+    def diagnose(
+        self, queries: ArrayLike | Grid, *, field: int = 0, condition: bool = True
+    ) -> Diagnosis:
         """How well the sites support the fit at each query.
 
         `field` matters where fields have different sites. The condition number takes most of the
@@ -106,7 +112,9 @@ class LocalModel(Model[Weighed]):
         distance = local.searcher._nearest(targets, self._space.native, 1).distances
         counts, radius, degree, conditions, amplification = table.T.reshape(5, *targets.shape)
         distance = distance.reshape(targets.shape)
-        return Diagnosis(counts.astype(np.int64), radius, distance, degree, conditions, amplification)
+        return Diagnosis(
+            counts.astype(np.int64), radius, distance, degree, conditions, amplification
+        )
 
     def leave_one_out(self) -> Floats:
         """Each value minus the fit without its site; NaN where the value is missing.
@@ -203,7 +211,9 @@ class LocalModel(Model[Weighed]):
             return np.subtract(high, low)
 
         count = len(sites[used])
-        recipe = Recipe.resolve(self.get_params(), count, self._space.dims, extents, self._max_distance)
+        recipe = Recipe.resolve(
+            self.get_params(), count, self._space.dims, extents, self._max_distance
+        )
         return {**recipe.to_settings(), "robust": flag("robust", self.robust)}
 
     def _recipe(self) -> Recipe:
@@ -215,12 +225,19 @@ class LocalModel(Model[Weighed]):
             trust = np.zeros(len(sites))
             used = slice(None) if weights is None else weights > 0
             data = sites[used], values[used], None if weights is None else weights[used]
-            trust[used] = robust_weights(self.searcher, self._space, self._recipe(), data, self.threads)
+            trust[used] = robust_weights(
+                self.searcher, self._space, self._recipe(), data, self.threads
+            )
             weights = trust if weights is None else trust * weights
         return self._weigh(self.searcher, sites, values, weights, trust)
 
     def _weigh(
-        self, searcher: Any, sites: Floats, values: Floats, weights: Floats | None, trust: Floats | None
+        self,
+        searcher: Any,
+        sites: Floats,
+        values: Floats,
+        weights: Floats | None,
+        trust: Floats | None,
     ) -> Weighed:
         kept, ignored = None, None
         if weights is not None and not weights.all():
@@ -230,7 +247,9 @@ class LocalModel(Model[Weighed]):
         local = LocalFit.build(searcher, self._space, self._recipe(), data, self.threads)
         return Weighed(local, kept, ignored, trust)
 
-    def _evaluate(self, fit: Weighed, targets: Targets, wanted: list[Directions], out: Floats) -> Remarks:
+    def _evaluate(
+        self, fit: Weighed, targets: Targets, wanted: list[Directions], out: Floats
+    ) -> Remarks:
         return fit.local.evaluate(targets, wanted, out, self.threads)
 
     def _fit_to_state(self, fit: Weighed) -> dict[str, Any]:

@@ -52,7 +52,9 @@ class LocalFit:
     ) -> Self:
         """`data` holds embedded sites, (N, F) values, and positive weights if any."""
         radius = None if recipe.radius is None else space.native.chord(recipe.radius)
-        index = build_searcher(searcher, data[0], threads, radius=radius, neighbors=recipe.neighbors)
+        index = build_searcher(
+            searcher, data[0], threads, radius=radius, neighbors=recipe.neighbors
+        )
         return cls.on_index(index, space, recipe, data[1:], threads)
 
     @classmethod
@@ -98,7 +100,9 @@ class LocalFit:
     ) -> Remarks:
         remarks: Remarks = Counter()
         for rows, asked in self.requests(targets):
-            counts = self.native.evaluate(self.call(threads, targets), asked, wanted, None, out[rows])
+            counts = self.native.evaluate(
+                self.call(threads, targets), asked, wanted, None, out[rows]
+            )
             remarks += remarks_of(counts)
         return remarks
 
@@ -114,7 +118,9 @@ class LocalFit:
         out, remarks = targets.empty(self.fields), Counter[str]()
         for rows, asked in self.requests(targets, self.searcher._space, spare):
             skipped = without[rows] if isinstance(without, np.ndarray) else without
-            counts = self.native.evaluate(self.call(threads, targets), asked, [[]], skipped, out[rows])
+            counts = self.native.evaluate(
+                self.call(threads, targets), asked, [[]], skipped, out[rows]
+            )
             remarks += remarks_of(counts)
         return out, remarks
 
@@ -133,6 +139,8 @@ class LocalFit:
             starts = indptr[rows.start : rows.stop + 1]
             own = slice(starts[0], starts[-1])
             matrix = factors[own], indices[own], starts - starts[0]
-            remarks += remarks_of(self.native.operator(self.call(threads, targets), asked, directions, matrix))
+            remarks += remarks_of(
+                self.native.operator(self.call(threads, targets), asked, directions, matrix)
+            )
         # SciPy would widen the indices to match a 64-bit indptr.
         return (factors, indices, indptr.astype(np.int32) if total < 2**31 else indptr), remarks

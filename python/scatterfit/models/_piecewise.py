@@ -89,7 +89,11 @@ class PiecewiseMLS(Model[Table]):
     def _axes(self) -> list[tuple[float, float, int]]:
         columns = (self.settings_[name] for name in ("corner", "edges", "cells"))
         return [
-            (float(low), positive("an edge", edge, zero=True), whole_number("cells", cells, 1, 2**62))
+            (
+                float(low),
+                positive("an edge", edge, zero=True),
+                whole_number("cells", cells, 1, 2**62),
+            )
             for low, edge, cells in zip(*columns, strict=True)
         ]
 
@@ -106,11 +110,15 @@ class PiecewiseMLS(Model[Table]):
         report(remarks, centres.count, "cell centres")
         return Table(table, local.searcher.name)
 
-    def _evaluate(self, fit: Table, targets: Targets, wanted: list[Directions], out: Floats) -> Remarks:
+    def _evaluate(
+        self, fit: Table, targets: Targets, wanted: list[Directions], out: Floats
+    ) -> Remarks:
         cells = self._axes(), self.settings_["degree"], self.settings_["radius"]
         asked = targets.native, self._space.native, None
         how = call(self.threads, out.size * fit.coefficients.shape[2])
-        return Counter({_NO_FIT: _core.evaluate_piecewise(how, asked, cells, fit.coefficients, out)})
+        return Counter(
+            {_NO_FIT: _core.evaluate_piecewise(how, asked, cells, fit.coefficients, out)}
+        )
 
     def _fit_to_state(self, fit: Table) -> dict[str, Any]:
         return {"coefficients": fit.coefficients, "searcher_name": fit.searcher_name}

@@ -44,7 +44,9 @@ def robust_weights(
         rounding = 1e-11 * float(np.median(abs(values))) or 1e-11 * float(abs(values).max())
         floor, sizes = max(float(np.median(abs(residuals))) / 10, rounding), np.empty_like(values)
         _core.log_sizes(call(threads), residuals, floor, sizes)
-        mean = LocalFit.on_index(fit.searcher, space, replace(judge, degree=0), (sizes, given), threads)
+        mean = LocalFit.on_index(
+            fit.searcher, space, replace(judge, degree=0), (sizes, given), threads
+        )
         with progress_share((number + 0.6) / _ROUNDS, (number + 1) / _ROUNDS):
             trust = mean.at_sites(sites, rows, threads)[0][:, 0]
         _core.bisquare(call(threads), residuals, trust)

@@ -50,7 +50,9 @@ class PluginSearcher(Searcher):
         counts[:] = 0
         for rows, points, usable in self._pieces(targets, self._space):
             # The plugin's count is the core's unless a site lies on the rim.
-            inner, outer = (self._tally(points[usable], radii[0] * m) for m in (1 / _MARGIN, _MARGIN))
+            inner, outer = (
+                self._tally(points[usable], radii[0] * m) for m in (1 / _MARGIN, _MARGIN)
+            )
             if len(rim := np.flatnonzero(inner != outer)):
                 exact = np.empty(len(rim), np.int64)
                 super()._count(Targets(points[usable[rim]], exact.shape), radii, exact)
@@ -75,12 +77,16 @@ class PluginSearcher(Searcher):
                 reach[usable] = self._reach(points[usable], np.minimum(wanted, self.shape[0]))
             reach[usable] = self._rounded_up(points[usable], reach[usable] * _MARGIN)
             for part in self._affordable(points, reach):
-                lists = _core.Lists(*self._lists(points[part], reach[part]), len(reach[part]), self.shape[0])
+                lists = _core.Lists(
+                    *self._lists(points[part], reach[part]), len(reach[part]), self.shape[0]
+                )
                 rows = slice(piece.start + part.start, piece.start + part.stop)
                 with progress_share(rows.start / targets.count, rows.stop / targets.count):
                     yield rows, (targets.points(rows), space, lists)
 
-    def _pieces(self, targets: Targets, space: _core.Space) -> Iterator[tuple[slice, Floats, Integers]]:
+    def _pieces(
+        self, targets: Targets, space: _core.Space
+    ) -> Iterator[tuple[slice, Floats, Integers]]:
         """Rows of the queries, their embedded coordinates, and which of them are finite."""
         for start in range(0, targets.count, _MAX_QUERIES):
             rows = slice(start, min(start + _MAX_QUERIES, targets.count))
@@ -143,7 +149,9 @@ class PluginSearcher(Searcher):
         indptr = np.concatenate([[0], np.cumsum(counts)])
         indices = np.empty(indptr[-1], np.int64)
         for rows, starts, found in answers:
-            indices[np.repeat(indptr[rows] - starts[:-1], counts[rows]) + np.arange(len(found))] = found
+            indices[np.repeat(indptr[rows] - starts[:-1], counts[rows]) + np.arange(len(found))] = (
+                found
+            )
         return indptr, indices
 
     def _ask(self, points: Floats, radius: float) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

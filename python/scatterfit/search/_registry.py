@@ -113,7 +113,9 @@ def build_searcher(
 def rebuild_searcher(recipe: dict[str, Any], sites: Floats, threads: int | None) -> Searcher:
     """Pickles name this function, so it keeps its place and its arguments."""
     setting = {**recipe["options"], "name": recipe["name"]}
-    return build_searcher(setting, sites, threads, radius=recipe["radius"], neighbors=recipe["neighbors"])
+    return build_searcher(
+        setting, sites, threads, radius=recipe["radius"], neighbors=recipe["neighbors"]
+    )
 
 
 def _installed() -> dict[str, Any]:

@@ -1,0 +1,5 @@
+from ._base import Model
+
+
+class ApproximateMLS(Model):
+    _method = "approximate_mls"

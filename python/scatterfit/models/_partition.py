@@ -1,0 +1,5 @@
+from ._base import Model
+
+
+class PartitionOfUnity(Model):
+    _method = "partition_of_unity"
