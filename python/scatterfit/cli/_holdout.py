@@ -1,0 +1,143 @@
+"""Held-out error of several models on the same folds."""
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._progress import progress_share
+from .._warnings import warn
+from ..config import from_config, read_config
+from ..io._names import distinct
+from ._pipeline import Survey, box
+
+_BLOCKS = 400
+
+
+class _Baseline:
+    """SciPy's Delaunay-linear or nearest-site interpolation, for scale."""
+
+    def __init__(self, method: str) -> None:
+        self._method = method
+
+    def fit(self, points: NDArray, values: NDArray) -> "_Baseline":
+        self._points, self._values = points, values
+        return self
+
+    def predict(self, queries: NDArray) -> NDArray:
+        from scipy.interpolate import griddata
+
+        origin = self._points.mean(axis=0)  # Qhull loses sites at large offsets
+        fields = []
+        for field in self._values.T:
+            known = ~np.isnan(field)
+            sites = self._points[known] - origin
+            fields.append(griddata(sites, field[known], queries - origin, self._method).ravel())
+        return np.column_stack(fields)
+
+
+def candidates(
+    names: Sequence[str], configs: Sequence[Path], keywords: Mapping[str, Any], chosen: bool
+) -> dict[str, Any]:
+    """Models by label. Unless they were `chosen`, those that refuse a keyword are left out."""
+    models: list[Any] = []
+    labels, refusals = [], []
+    for name in names:
+        if name in ("linear", "nearest"):
+            models.append(_Baseline(name))
+        else:
+            try:
+                models.append(from_config({"method": name, **keywords}))
+            except (ValueError, TypeError) as error:
+                if chosen:
+                    raise
+                refusals.append(error)
+                continue
+        labels.append(name)
+    if refusals and all(isinstance(model, _Baseline) for model in models):
+        raise refusals[0]
+    for path in configs:
+        labels.append(path.stem)
+        models.append(from_config({**read_config(path), **keywords}))
+    return dict(zip(distinct(labels), models, strict=True))
+
+
+def assign_folds(
+    points: NDArray, folds: int, blocks: bool, size: float | None, seed: int
+) -> tuple[NDArray, float | None]:
+    """Each row's fold, and the blocks' edge. Rows at one site always share a fold."""
+    bounds = box(points)
+    if blocks and size is None:
+        extents = np.ptp(bounds, axis=1)
+        extents = extents[extents > 0]
+        count = min(_BLOCKS, max(len(points) // 10, 4 * folds))
+        size = float((extents.prod() / count) ** (1 / len(extents))) if len(extents) else 1.0
+    keys = np.floor((points - bounds[:, 0]) / size) if size else points
+    order = np.lexsort(keys.T)
+    group = np.empty(len(points), dtype=np.int64)
+    group[order] = np.append(0, np.cumsum(np.diff(keys[order], axis=0).any(axis=1)))
+    groups = group[order[-1]] + 1
+    if groups < folds:
+        kind, remedy = ("blocks", "--block-size") if size else ("distinct sites", "--folds")
+        raise ValueError(f"{groups} {kind} cannot make {folds} folds; lower {remedy}")
+    return (np.random.default_rng(seed).permutation(groups) % folds)[group], size
+
+
+def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict[str, Any]]:
+    """A row for each field and model, best first, over the sites that every model predicted."""
+    errors, seconds, failures = {}, {}, []
+    for number, (name, model) in enumerate(models.items()):
+        start = time.perf_counter()
+        try:
+            with (
+                progress_share(number / len(models), (number + 1) / len(models)),
+                warnings.catch_warnings(record=True) as caught,
+            ):
+                errors[name] = _held_out(model, survey, fold) - survey.values
+        except (ValueError, MemoryError, RuntimeError) as error:
+            failures.append(error)
+            if len(failures) == len(models):
+                raise
+            warn(f"{name} failed and is left out: {str(error).strip().splitlines()[0]}")
+            continue
+        seconds[name] = time.perf_counter() - start
+        if caught:
+            warn(f"{name}: {caught[0].message}")
+    scores = []
+    for i, field in enumerate(survey.labels.fields):
+        known = ~np.isnan(survey.values[:, i])
+        answered = {name: ~np.isnan(error[:, i]) for name, error in errors.items()}
+        common = np.all([mask for mask in answered.values() if mask.any()] or [known], axis=0)
+        rows = [
+            {"field": field, "method": name}
+            | _statistics(error[common & answered[name], i])
+            | {"empty": int((known & ~answered[name]).sum()), "seconds": seconds[name]}
+            for name, error in errors.items()
+        ]
+        scores += sorted(rows, key=lambda row: np.inf if row["rmse"] is None else row["rmse"])
+    return scores
+
+
+def _held_out(model: Any, survey: Survey, fold: NDArray) -> NDArray:
+    result = np.empty_like(survey.values)
+    folds = fold.max() + 1
+    for number in range(folds):
+        out = fold == number
+        with progress_share(number / folds, (number + 0.5) / folds):
+            model.fit(survey.points[~out], survey.values[~out])
+        with progress_share((number + 0.5) / folds, (number + 1) / folds):
+            result[out] = model.predict(survey.points[out])
+    return result
+
+
+def _statistics(errors: NDArray) -> dict[str, Any]:
+    keys = ("rmse", "mae", "bias", "max")
+    if not len(errors):
+        return dict.fromkeys(keys) | {"count": 0}
+    values = np.sqrt(np.mean(errors**2)), np.abs(errors).mean(), errors.mean(), np.abs(errors).max()
+    finite = (float(value) if np.isfinite(value) else None for value in values)
+    return dict(zip(keys, finite, strict=True)) | {"count": len(errors)}

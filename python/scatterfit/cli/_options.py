@@ -1,0 +1,182 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..io._source import ReadOptions
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+def inputs(text: str) -> Any:
+    return typer.Argument(metavar="INPUT...", help=text, show_default=False)
+
+
+def output(text: str) -> Any:
+    return option("FILE", text, "-o", "--output")
+
+
+Tables = Annotated[list[str], inputs("Tables, point clouds or patterns; - is standard input.")]
+TablesOrModel = Annotated[
+    list[str], inputs("Tables, point clouds or patterns (- is standard input), or a saved model.")
+]
+Plot = Annotated[Path | None, option("PNG", "Also draw a picture: .png, .jpg, .pdf or .svg.")]
+Text = str | None
+
+
+@dataclass
+class Columns:
+    coords: Annotated[Text, option("X,Y", "Coordinate columns, by name or number from 1.")] = None
+    values: Annotated[Text, option("Z,...", "Value columns; each becomes a field.")] = None
+    crs: Annotated[Text, option("CRS", "The coordinates' system, as EPSG:32610.", "--crs")] = None
+
+
+@dataclass
+class Reading:
+    classes: Annotated[Text, option("N,...", "LAS classes to keep; 2 is ground.", "--class")] = None
+    nodata: Annotated[
+        list[str] | None, option("VALUE", "A number or word that means missing; repeatable.")
+    ] = None
+    skip_bad: Annotated[bool, flag("--skip-bad", "Treat unreadable cells as missing.")] = False
+    delimiter: Annotated[Text, option("NAME", "comma, semicolon, tab, space or a character.")] = (
+        None
+    )
+    decimal: Annotated[Text, option("MARK", "The decimal mark: point or comma.")] = None
+    encoding: Annotated[Text, option("NAME", "The text's encoding, such as cp1251.")] = None
+    skip_rows: Annotated[int, option("N", "Lines to pass over at the top of a table.")] = 0
+    sheet: Annotated[Text, option("NAME", "The sheet of a workbook, by name or number.")] = None
+
+    def options(self) -> "ReadOptions":
+        from ..io._source import ReadOptions
+
+        classes = numbers(self.classes, "--class") or []
+        if not all(number in range(256) for number in classes):
+            raise ValueError(f"--class takes whole numbers from 0 to 255, not {self.classes!r}")
+        changed: dict[str, Any] = {
+            "nodata": self.nodata or (),
+            "classes": [int(number) for number in classes],
+        }
+        return ReadOptions(**dataclasses.asdict(self) | changed)
+
+
+@dataclass
+class Settings:
+    """Keywords of the model, which override those of a config file."""
+
+    searcher: Annotated[Text, option("NAME", "auto, goctree, kdtree, ... or a plugin.")] = None
+    degree: Annotated[int | None, option("N", "Degree of the local polynomial.")] = None
+    neighbors: Annotated[int | None, option("K", "Fit to the K nearest sites.")] = None
+    radius: Annotated[Text, option("R", "Fit to the sites within R, or 'uniform'.")] = None
+    max_distance: Annotated[
+        float | None, option("D", "Leave empty what is farther than D from every site.")
+    ] = None
+    clip: Annotated[Text, option("LOW,HIGH", "Bounds on the values, or 'data'.")] = None
+    geographic: Annotated[
+        bool, flag("--geographic", "Fit on the sphere, with distances in metres.")
+    ] = False
+    threads: Annotated[int | None, option("N", "Threads to use.  [default: every core]")] = None
+    others: Annotated[
+        list[str] | None, option("KEY=VALUE", "Any other keyword, as robust=true.", "--set")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        named = dataclasses.asdict(self)
+        pairs = named.pop("others") or []
+        chosen = {key: value for key, value in named.items() if value is not None}
+        if not self.geographic:
+            del chosen["geographic"]
+        chosen |= {key: _literal(chosen[key]) for key in ("radius", "clip") if key in chosen}
+        for pair in pairs:
+            key, equals, text = pair.partition("=")
+            if not equals:
+                raise ValueError(f"--set takes KEY=VALUE, not {pair!r}")
+            chosen[key.strip().replace("-", "_")] = _literal(text)
+        return chosen
+
+
+@dataclass
+class Method(Settings):
+    method: Annotated[
+        Text, option("NAME", "mls, shepard, partition_of_unity, ...  [default: mls]")
+    ] = None
+    config: Annotated[Path | None, option("FILE", "The model's settings, as TOML or JSON.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        from ..config import read_config
+
+        chosen = super().keywords()
+        chosen.pop("config", None)
+        return (read_config(self.config) if self.config else {}) | chosen
+
+    def build(self) -> Any:
+        from ..config import from_config
+
+        return from_config(self.keywords())
+
+
+def _literal(text: str) -> Any:
+    """A value as TOML would read it; bare words are text, and commas make a list."""
+    import tomllib
+
+    words = {"none": None, "true": True, "false": False}
+    if text.lower() in words:
+        return words[text.lower()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        pass
+    if "," in text:
+        return [_literal(part.strip()) for part in text.split(",")]
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def numbers(text: str | None, name: str) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{name} takes numbers joined by commas, not {text!r}") from None
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options of their own."""
+    signature = inspect.signature(command)
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in signature.parameters.items():
+        if isinstance(group := parameter.annotation, type) and dataclasses.is_dataclass(group):
+            groups[name] = group
+            flat += inspect.signature(group).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        built = {
+            name: group(**{f.name: arguments.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**arguments, **built)
+
+    flat = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    vars(run)["__signature__"] = signature.replace(parameters=flat)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,84 @@
+"""scatterfit surface"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from ._console import Report
+from ._options import Plot, Reading, Tables, Text, option, output
+
+if TYPE_CHECKING:
+    from ..io._source import Source
+
+_NORMAL_NAMES = ("nx,ny,nz", "normal_x,normal_y,normal_z", "normalx,normaly,normalz")
+
+
+def surface(
+    paths: Tables,
+    path: Annotated[Path, output("The mesh: .ply, .obj or .stl.")],
+    *,
+    resolution: Annotated[
+        int, option("N", "Cells along the cloud's longest side.  [default: 128]")
+    ] = 128,
+    coords: Annotated[Text, option("X,Y,Z", "Coordinate columns, by name or number.")] = None,
+    normals: Annotated[
+        Text, option("NX,NY,NZ", "Columns of normals, or 'estimate'.  [default: any in the file]")
+    ] = None,
+    plot: Plot = None,
+    reading: Reading,
+) -> None:
+    """Reconstruct a triangle mesh from a scanned point cloud."""
+    import scatterfit
+
+    from ..io._atomic import by_extension
+    from ..io._errors import require
+    from ..io._mesh import MESH_FORMATS, write_mesh
+    from ..io._names import fold
+    from ..io._open import expand, open_source
+    from ..io._points import select
+    from ._pipeline import check_outputs, report_rows
+
+    report = Report()
+    paths = expand(paths)
+    by_extension(path, MESH_FORMATS, "a mesh")
+    require("a mesh", "skimage")
+    check_outputs(paths, path, plot)
+    sources = [open_source(name, reading.options()) for name in paths]
+    if normals is None:
+        shared = set.intersection(*(set(map(fold, source.columns)) for source in sources))
+        normals = next((n for n in _NORMAL_NAMES if shared.issuperset(n.split(","))), None)
+        if coords is None and all(map(_ends_in_unit_vectors, sources)):
+            normals = normals or "4,5,6"
+    normal_columns = [] if normals in (None, "estimate") else normals
+    inputs = select(sources, coords, normal_columns, 3)
+    if len(inputs.coords) != 3 or len(inputs.fields) not in (0, 3):
+        raise ValueError("a surface needs three columns in --coords, and three in --normals")
+    with report.step("read"):
+        cloud = inputs.read()
+    given = ", ".join(cloud.fields) or "estimated"
+    report.line("columns", f"coordinates {', '.join(cloud.coords)}; normals {given}")
+    report_rows(report, len(cloud.points), cloud.skipped, cloud.filtered, len(paths))
+    with report.step("mesh"):
+        mesh = scatterfit.reconstruct_surface(
+            cloud.points,
+            normals=np.nan_to_num(cloud.values) if cloud.fields else None,
+            resolution=resolution,
+        )
+    report.line("mesh", f"{len(mesh.vertices):,} vertices, {len(mesh.faces):,} triangles")
+    with report.step("write"):
+        write_mesh(path, mesh.vertices, mesh.faces)
+    if plot:
+        from ._plot import draw_mesh
+
+        with report.step("plot"):
+            draw_mesh(plot, mesh.vertices, mesh.faces)
+    report.finish(path, plot)
+
+
+def _ends_in_unit_vectors(source: "Source") -> bool:
+    """Whether a file without a header is x y z nx ny nz, as scanners write it."""
+    if any(source.columns) or source.numeric != [True] * 6:
+        return False
+    lengths = np.linalg.norm(next(source.numbers([3, 4, 5])), axis=1)
+    return bool(np.mean(np.abs(lengths - 1) < 0.01) > 0.9)

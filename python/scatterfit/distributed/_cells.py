@@ -1,0 +1,110 @@
+"""A coarse histogram of the sites, whose cells are smaller where the sites crowd."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DEPTH = 40
+_LEAF_SAMPLES = 12
+_TABLE_BITS = 20  # the top levels are looked up in a table of this many bits
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A quadtree or octree over the unit cube. Nodes are numbered level by level."""
+
+    dims: int
+    first_child: NDArray[np.int32]  # 0 at a leaf
+
+    @classmethod
+    def around(cls, sample: Sequence[NDArray]) -> "Cells":
+        """Split every cell that holds more than a few of the sample, given by its columns."""
+        dims, digits = len(sample), _quantise(sample)
+        levels, node = [], np.zeros(len(sample[0]), dtype=np.int64)
+        width = total = 1
+        for depth in range(_DEPTH + 1):
+            split = (np.bincount(node, minlength=width) > _LEAF_SAMPLES) & (depth < _DEPTH)
+            first = (np.cumsum(split) - 1) << dims
+            levels.append(np.where(split, total + first, 0))
+            if not split.any():
+                break
+            going = split[node]
+            digits = [column[going] for column in digits]
+            node = first[node[going]] + _octant(digits, depth)
+            width = int(split.sum()) << dims
+            total += width
+        return cls(dims, np.concatenate(levels).astype(np.int32))
+
+    def __len__(self) -> int:
+        return len(self.first_child)
+
+    def locate(self, points: Sequence[NDArray]) -> NDArray[np.int32]:
+        """The leaf of each point, given by columns."""
+        digits = _quantise(points)
+        top = min(_TABLE_BITS, len(digits[0]).bit_length()) // self.dims
+        nodes = self._table(top)[tuple(column >> (_DEPTH - top) for column in digits)]
+        going = np.flatnonzero(self.first_child[nodes])
+        for depth in range(top, _DEPTH):
+            if not len(going):
+                break
+            octant = _octant([column[going] for column in digits], depth)
+            nodes[going] = self.first_child[nodes[going]] + octant
+            going = going[self.first_child[nodes[going]] > 0]
+        return nodes
+
+    def _table(self, depth: int) -> NDArray[np.int32]:
+        """The node of each cell of a regular grid, `depth` levels down."""
+        table = np.zeros((1,) * self.dims, dtype=np.int32)
+        for _ in range(depth):
+            first = self.first_child[table]
+            finer = np.empty([2 * n for n in table.shape], dtype=np.int32)
+            for octant, corner in enumerate(product((0, 1), repeat=self.dims)):
+                every_other = tuple(slice(bit, None, 2) for bit in corner)
+                finer[every_other] = np.where(first > 0, first + octant, table)
+            table = finer
+        return table
+
+    def touched(self, centres: NDArray, radii: NDArray) -> NDArray[np.int32]:
+        """The leaves that any of several shapes may touch.
+
+        A shape is an intersection of unions of closed balls. `centres` is by ball, axis and
+        shape; `radii` is by union, ball and shape.
+        """
+        squares = (radii * (1 + 1e-9) + 2.0 ** (2 - _DEPTH)) ** 2
+        steps = np.array(list(product((-0.5, 0.5), repeat=self.dims))).T
+        octants = np.arange(2**self.dims, dtype=np.int32)
+        # One entry for each pair of a node and a shape that is still undecided.
+        shapes = np.arange(radii.shape[-1])
+        nodes, middles = np.zeros(len(shapes), np.int32), np.full((self.dims, len(shapes)), 0.5)
+        whole, leaves, half = np.empty(0, dtype=np.int32), [], 0.5
+        while len(nodes) or len(whole):
+            reach, limits = np.abs(middles - centres.take(shapes, -1)), squares.take(shapes, -1)
+            touches, contains = (
+                ((gaps**2).sum(axis=1) <= limits).any(axis=1).all(axis=0)
+                for gaps in (np.maximum(reach - half, 0), reach + half)
+            )
+            taken = np.unique(nodes[touches & (contains | (self.first_child[nodes] == 0))])
+            going = touches & ~np.isin(nodes, taken)
+            whole = np.concatenate([whole, taken])
+            first = self.first_child[whole]
+            leaves.append(whole[first == 0])
+            whole = (first[first > 0, None] + octants).ravel()
+            nodes = (self.first_child[nodes[going], None] + octants).ravel()
+            middles = (middles[:, going, None] + half * steps[:, None]).reshape(self.dims, -1)
+            shapes = shapes[going].repeat(len(octants))
+            half /= 2
+        return np.concatenate(leaves)
+
+
+def _quantise(columns: Sequence[NDArray]) -> list[NDArray[np.int64]]:
+    return [np.clip(column * 2.0**_DEPTH, 0, 2**_DEPTH - 1).astype(np.int64) for column in columns]
+
+
+def _octant(digits: Sequence[NDArray], depth: int) -> NDArray:
+    octant = np.zeros(len(digits[0]), dtype=np.int64)
+    for column in digits:
+        octant = 2 * octant + (column >> (_DEPTH - 1 - depth) & 1)
+    return octant

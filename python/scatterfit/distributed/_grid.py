@@ -1,0 +1,158 @@
+"""Prediction on a grid, as a Dask array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from typing import Any, Self
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.base import tokenize
+from dask.task_spec import DataNode, Task, TaskRef
+from numpy.typing import NDArray
+
+from ..grid import Grid
+from ._census import Census, select_columns, take_census
+from ._halo import DIVISIONS, Halos
+from ._local import TileModel, check_settings, localise
+from ._shuffle import unpack
+from ._tiles import send_sites, site_limit, split
+
+CHUNK_EDGE = {2: 1024, 3: 128}
+
+
+def predict_grid(
+    model: Any,
+    frame: dd.DataFrame,
+    grid: Grid,
+    coords: Sequence[Any] = ("x", "y"),
+    values: Any = "z",
+    chunks: Any = None,
+    *,
+    max_sites: int | None = None,
+) -> da.Array:
+    """What `model.fit(frame[coords], frame[values]).predict(grid)` gives, as a lazy Dask array.
+
+    The call reads the frame once to lay out the tiles; computing the array reads it again.
+
+    Parameters
+    ----------
+    model : an `MLS` or `Shepard`, of which only the settings are used
+    coords : two or three columns
+    values : a column, or a list of them for a last axis of fields
+    chunks : the chunks of the grid's axes, in any form that Dask takes
+    max_sites : a chunk that needs more sites is computed in pieces. The default is 80 MB of rows.
+    """
+    if not isinstance(grid, Grid):
+        raise TypeError(f"grid must be a scatterfit.Grid, not {type(grid).__name__}")
+    if len(coords) != grid.ndim or isinstance(coords, str):
+        raise ValueError(f"the grid has {grid.ndim} axes, so coords must list {grid.ndim} columns")
+    sites, census, local = prepare(model, frame, coords, values)
+    result = tiled_grid(local, sites, census, grid, chunks, max_sites)
+    return result if is_many(values) else result[..., 0]
+
+
+def is_many(values: Any) -> bool:
+    return pd.api.types.is_list_like(values)
+
+
+def prepare(
+    model: Any, frame: dd.DataFrame, coords: Sequence[Any], values: Any
+) -> tuple[dd.DataFrame, Census, TileModel]:
+    neighbors = check_settings(model, len(coords))
+    fields = list(values) if is_many(values) else [values]
+    if not fields:
+        raise ValueError("values must name at least one column")
+    sites = select_columns(frame, [*coords, *fields], "the sites")
+    census = take_census(sites, len(coords), neighbors + 1)
+    if census.unplaced:
+        raise ValueError(
+            f"{census.unplaced:,} of {census.rows:,} rows have a missing or infinite coordinate; "
+            "drop them first, as with frame.dropna(subset=coords)"
+        )
+    return sites, census, localise(model, sites, census, fields)
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A box of the grid's nodes."""
+
+    grid_axes: tuple[NDArray, ...]
+    window: tuple[slice, ...]
+
+    @property
+    def axes(self) -> list[NDArray]:
+        return [axis[span] for axis, span in zip(self.grid_axes, self.window, strict=True)]
+
+    def edges(self) -> list[NDArray]:
+        most = DIVISIONS[len(self.window)] + 1
+        picks = (np.linspace(0, len(a) - 1, np.clip(len(a), 2, most)).round() for a in self.axes)
+        return [axis[pick.astype(int)] for axis, pick in zip(self.axes, picks, strict=True)]
+
+    def halves(self, stretch: NDArray) -> tuple[Self, Self] | None:
+        lengths = stretch * [axis[-1] - axis[0] for axis in self.axes]
+        if not lengths.any():
+            return None
+        longest = int(lengths.argmax())
+        span = self.window[longest]
+        middle = (span.start + span.stop) // 2
+        before, after = self.window[:longest], self.window[longest + 1 :]
+        return (
+            replace(self, window=(*before, slice(span.start, middle), *after)),
+            replace(self, window=(*before, slice(middle, span.stop), *after)),
+        )
+
+    def queries(self) -> float:
+        return 0  # the size of a chunk is the caller's choice
+
+
+def tiled_grid(
+    model: TileModel,
+    sites: dd.DataFrame,
+    census: Census,
+    grid: Grid,
+    chunks: Any = None,
+    max_sites: int | None = None,
+) -> da.Array:
+    """The lazy result, with a last axis of fields."""
+    chunks = CHUNK_EDGE[grid.ndim] if chunks is None else chunks
+    sizes = da.core.normalize_chunks(chunks, grid.shape, dtype=np.float64)
+    spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *n]).tolist())] for n in sizes]
+    halos, limit, axes = Halos(census, model), site_limit(max_sites, census), grid.axes
+    tiles = [split(_Block(axes, window), halos, limit) for window in product(*spans)]
+    delivered = send_sites(sites, halos, [halo for chunk in tiles for _, halo in chunk]).optimize()
+
+    name = "predict-grid-" + tokenize(delivered, repr(grid), sizes, model.kind, model.keywords)
+    graph = dict(delivered.__dask_graph__())
+    partitions = enumerate(delivered.__dask_keys__())
+    for index, window, chunk in zip(
+        np.ndindex(*map(len, sizes)), product(*spans), tiles, strict=True
+    ):
+        pieces, places = [], []
+        for (block, _), (number, partition) in zip(chunk, partitions, strict=False):
+            key: tuple[Any, ...] = (f"tile-{name}", number)
+            graph[key] = Task(key, _predict_block, TaskRef(partition), model, *block.axes)
+            pieces.append(TaskRef(key))
+            pairs = zip(block.window, window, strict=True)
+            places.append(tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs))
+        key = (name, *index, 0)
+        graph[key] = Task(key, _join, DataNode(None, places), *pieces)
+    return da.Array(graph, name, (*sizes, (model.fields,)), meta=np.empty((0,) * (grid.ndim + 1)))
+
+
+def _predict_block(part: pd.DataFrame, model: TileModel, *axes: NDArray) -> NDArray:
+    # A smaller Grid would round its nodes differently from the whole one.
+    nodes = np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1)
+    rows = unpack(part, model.dims + model.fields)
+    return model.predict(rows, nodes.reshape(-1, model.dims)).reshape(*nodes.shape[:-1], -1)
+
+
+def _join(places: list[tuple[slice, ...]], *pieces: NDArray) -> NDArray:
+    if len(pieces) == 1:
+        return pieces[0]
+    chunk = np.empty([*(span.stop for span in places[-1]), pieces[0].shape[-1]])
+    for place, piece in zip(places, pieces, strict=True):
+        chunk[place] = piece
+    return chunk

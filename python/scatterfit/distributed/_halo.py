@@ -1,0 +1,114 @@
+"""Which sites the queries in a box can depend on.
+
+Take any k sites as witnesses. A site is beyond a query's k nearest if every witness is nearer
+than it. The queries that prefer one site to another form a half-space, which is convex, so what
+holds at the corners of a box holds throughout it. A box therefore needs only the sites within one
+ball at each corner, reaching to the farthest witness. Any witnesses give an exact halo. Each
+corner's nearest sites in a sample give one, and the intersection of those is tight, also across a
+gap and midway between two clusters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..search import make_searcher
+from ._cells import Cells
+from ._census import Census
+from ._local import TileModel
+
+# A tile is bounded as this many boxes along each axis, since smaller boxes have thinner halos.
+DIVISIONS = {2: 20, 3: 6}
+
+
+@dataclass(frozen=True)
+class UnitCube:
+    """Maps the sites into the unit cube, keeping the model's distances in proportion."""
+
+    origin: NDArray
+    matrix: NDArray
+    shift: NDArray
+    shrink: float
+
+    @classmethod
+    def around(cls, bounds: NDArray, matrix: NDArray) -> "UnitCube":
+        corners = (np.array(list(product(*bounds))) - bounds[:, 0]) @ matrix.T
+        shrink = 1 / (np.ptp(corners, axis=0).max() or 1)
+        return cls(bounds[:, 0], matrix * shrink, -corners.min(axis=0) * shrink, shrink)
+
+    def __call__(self, columns: Sequence[NDArray]) -> list[NDArray]:
+        offsets = [column - start for column, start in zip(columns, self.origin, strict=True)]
+        return [
+            sum((factor * x for factor, x in zip(row, offsets, strict=True) if factor), shift)
+            for row, shift in zip(self.matrix, self.shift, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Halo:
+    leaves: NDArray[np.int32]
+    sites: float  # an estimate of the sites in them
+    floor: float  # and of those that the neediest single query has to have
+
+
+class Halos:
+    def __init__(self, census: Census, model: TileModel) -> None:
+        self.cube = UnitCube.around(census.bounds, model.matrix)
+        columns = self.cube(list(census.sample.T[: census.dims]))
+        self.cells = Cells.around(columns)
+        self._loads = np.bincount(self.cells.locate(columns), census.weights, len(self.cells))
+        self._weight = census.sites / len(census.sample)
+        self._radius = model.recipe.radius and model.recipe.radius * self.cube.shrink
+        # One more than k, since a model with no more than k sites stretches its support.
+        self._count = (model.recipe.neighbors or 0) + 1
+        sample = np.column_stack(columns)
+        self._everything = make_searcher("kdtree", sample)
+        # Each field finds its neighbours among the sites that have it.
+        patterns = {known.tobytes(): known for known in ~np.isnan(census.sample.T[census.dims :])}
+        self._witnesses = [
+            (
+                sample[known],
+                self._everything if known.all() else make_searcher("kdtree", sample[known]),
+            )
+            for known in patterns.values()
+        ]
+
+    def of(self, edges: Sequence[NDArray]) -> Halo:
+        """The halo of the boxes between consecutive `edges` on each axis."""
+        lattice = self.cube(np.meshgrid(*edges, indexing="ij"))
+        points = np.stack(lattice, axis=-1).reshape(-1, len(edges))
+        numbers = np.arange(len(points)).reshape(lattice[0].shape)
+        sides = product((slice(None, -1), slice(1, None)), repeat=len(edges))
+        boxes = np.array([numbers[side].ravel() for side in sides])  # by corner and box
+        corners = np.ascontiguousarray(points[boxes].transpose(0, 2, 1))
+        if self._radius:
+            # Every point of a box is within half a diagonal of one of its corners.
+            half_diagonals = np.linalg.norm(corners - corners[::-1], axis=1).max(axis=0) / 2
+            radii = np.broadcast_to(self._radius + half_diagonals, (1, *boxes.shape))
+            leaves = self.cells.touched(corners, radii)
+            floor = self._everything.count_radius(points, self._radius).max()
+        else:
+            found = [self._nearest(*field, points, boxes, corners) for field in self._witnesses]
+            leaves = np.unique(np.concatenate([leaves for leaves, _ in found]))
+            floor = max(count for _, count in found)
+        return Halo(leaves, self._loads[leaves].sum(), floor * self._weight)
+
+    def _nearest(
+        self, sample: NDArray, searcher: Any, points: NDArray, boxes: NDArray, corners: NDArray
+    ) -> tuple[NDArray, int]:
+        """The leaves for one field, and the most sampled sites that one support spans."""
+        if len(sample) < self._count:  # then the sample is all that there is
+            return np.flatnonzero(self.cells.first_child == 0), 0
+        distances, nearest = searcher.query_knn(points, self._count)
+        squares = np.empty((len(boxes), *boxes.shape))
+        for own, chosen in zip(squares, boxes, strict=True):
+            witnesses = [column[nearest[chosen].T] for column in sample.T]
+            for square, corner in zip(own, corners, strict=True):
+                pairs = zip(witnesses, corner, strict=True)
+                square[:] = np.max(sum((w - c) ** 2 for w, c in pairs), axis=0)
+        floor = self._everything.count_radius(points, distances[:, -1]).max()
+        return self.cells.touched(corners, np.sqrt(squares)), floor

@@ -1,0 +1,125 @@
+"""Prediction at a distributed table of queries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._census import as_columns, placed, select_columns, take_census
+from ._grid import is_many, prepare
+from ._halo import DIVISIONS, Halos
+from ._local import TileModel
+from ._shuffle import each_partition, parcels, shuffle, unpack
+from ._tiles import send_sites, site_limit, split
+
+Cuts = tuple[tuple[int, float], ...]
+
+
+def predict_table(
+    model: Any,
+    frame: dd.DataFrame,
+    queries: dd.DataFrame,
+    coords: Sequence[Any] = ("x", "y"),
+    values: Any = "z",
+    *,
+    max_sites: int | None = None,
+) -> dd.DataFrame:
+    """`queries`, lazily, with a column of predictions for each of `values`.
+
+    Both frames have the columns `coords`. Rows, partitions and the index are kept. A new column
+    whose name is taken ends in "_predicted". The other arguments are those of `predict_grid`.
+    """
+    places = select_columns(queries, list(coords), "the queries")
+    sites, census, local = prepare(model, frame, coords, values)
+    fields = list(values) if is_many(values) else [values]
+    names = [f"{name}_predicted" if name in queries.columns else name for name in fields]
+    if taken := [name for name in names if name in queries.columns]:
+        raise ValueError(f"the queries already have a column {taken[0]!r}; drop or rename it")
+
+    asked = take_census(places, local.dims, 1)
+    whole = _Box(asked.bounds if asked.sites else census.bounds, asked.sample, asked.weights)
+    halos = Halos(census, local)
+    boxes, needs = zip(*split(whole, halos, site_limit(max_sites, census)), strict=True)
+    tiles = send_sites(sites, halos, needs)
+    questions = shuffle(partial(_ask, [box.cuts for box in boxes]), [places], len(boxes))
+    answers = shuffle(partial(_answer, local), [tiles, questions], queries.npartitions)
+    meta = queries._meta.copy()
+    meta[names] = np.empty((0, len(names)))
+    return each_partition(partial(_attach, list(coords), names), [queries, answers], meta)
+
+
+@dataclass(frozen=True)
+class _Box:
+    bounds: NDArray
+    sample: NDArray  # of the queries within it
+    weights: NDArray
+    cuts: Cuts = ()  # the axis and place of each cut on the way to it
+
+    def edges(self) -> list[NDArray]:
+        return [np.linspace(a, b, DIVISIONS[len(self.bounds)] + 1) for a, b in self.bounds]
+
+    def halves(self, stretch: NDArray) -> tuple[Self, Self] | None:
+        axis = int((stretch * np.ptp(self.bounds, axis=1)).argmax())
+        middle = self.bounds[axis].mean()
+        if not self.bounds[axis, 0] < middle < self.bounds[axis, 1]:
+            return None
+        lower, upper = self.bounds.copy(), self.bounds.copy()
+        lower[axis, 1] = upper[axis, 0] = middle
+        below = self.sample[:, axis] < middle
+        whole = replace(self, cuts=(*self.cuts, (axis, middle)))
+        return whole._part(lower, below), whole._part(upper, ~below)
+
+    def _part(self, bounds: NDArray, rows: NDArray) -> Self:
+        return replace(self, bounds=bounds, sample=self.sample[rows], weights=self.weights[rows])
+
+    def queries(self) -> float:
+        return self.weights.sum() if (self.sample != self.sample[:1]).any() else 0
+
+
+def _ask(paths: Sequence[Cuts], part: pd.DataFrame, source: int) -> pd.DataFrame:
+    """Send each query to its tile, with the partition and row to answer to."""
+    columns = as_columns(part)
+    rows = np.flatnonzero(placed(columns))
+    tiles = np.zeros(len(part), dtype=np.min_scalar_type(len(paths)))
+    # Tiles are in the order of a walk through the cuts, lower halves first.
+    pending = [(rows, 0)]
+    for tile, path in enumerate(paths):
+        here, depth = pending.pop()
+        for level, (axis, middle) in enumerate(path[depth:], depth + 1):
+            below = columns[axis][here] < middle
+            pending.append((here[~below], level))
+            here = here[below]
+        tiles[here] = tile
+    address = [np.full(len(part), source), np.arange(len(part))]
+    return parcels([*address, *columns], rows, tiles[rows], source)
+
+
+def _answer(
+    model: TileModel, sites: pd.DataFrame, questions: pd.DataFrame, tile: int
+) -> pd.DataFrame:
+    asked = unpack(questions, 2 + model.dims)
+    values = model.predict(unpack(sites, model.dims + model.fields), asked[:, 2:])
+    senders = asked[:, 0].astype(np.int64)
+    return parcels([*asked.T[1:], *values.T], np.arange(len(asked)), senders, tile)
+
+
+def _attach(
+    coords: list[Any], names: list[Any], part: pd.DataFrame, answers: pd.DataFrame, _: int
+) -> pd.DataFrame:
+    dims = len(coords)
+    received = unpack(answers, 1 + dims + len(names))
+    received = received[np.argsort(received[:, 0])]
+    columns = as_columns(part[coords])
+    rows = np.flatnonzero(placed(columns))
+    if not np.array_equal(received[:, 1 : 1 + dims], np.column_stack(columns)[rows]):
+        raise ValueError("the queries come in another order each time; persist() them first")
+    values = np.full((len(part), len(names)), np.nan)
+    values[rows] = received[:, 1 + dims :]
+    part = part.copy(deep=False)
+    part[names] = values
+    return part

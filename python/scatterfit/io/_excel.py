@@ -1,0 +1,54 @@
+"""Spreadsheets. A sheet has titles, units and totals as text does, so it is read as text."""
+
+import csv
+import io
+from dataclasses import replace
+
+from ._errors import FileFormatError, reading, require
+from ._source import ReadOptions, Source
+from ._streams import Stream
+from ._text import TextSource
+
+
+class _SheetSource(TextSource):
+    def place(self, number: int) -> str:
+        return f"row {number}"
+
+
+def open_workbook(stream: Stream, options: ReadOptions) -> Source:
+    require(f"reading {stream.label}", "python_calamine")
+    from python_calamine import CalamineWorkbook
+
+    with reading(stream.label, "a spreadsheet"), stream.seekable() as file:
+        book = CalamineWorkbook.from_filelike(file)
+        names = book.sheet_names
+        if options.sheet is None:
+            chosen = [name for name in names if book.get_sheet_by_name(name).height]
+        else:
+            chosen = [name for name in names if name.casefold() == options.sheet.strip().casefold()]
+            chosen = chosen or [n for i, n in enumerate(names, 1) if str(i) == options.sheet]
+        if not chosen and options.sheet is None:
+            raise FileFormatError(f"{stream.label} is empty")
+        if len(chosen) != 1:
+            raise FileFormatError(
+                f"{stream.label} has the sheets {', '.join(map(repr, names))}; "
+                "choose one with --sheet"
+            )
+        sheet = book.get_sheet_by_name(chosen[0])
+        first_column = sheet.start[1] if sheet.start else 0
+        rows = sheet.to_python(skip_empty_area=False)
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t").writerows(map(_as_text, row[first_column:]) for row in rows)
+    return _SheetSource(
+        Stream(stream.label, text.getvalue().encode()),
+        # The digits of a numeric cell are written here, so only text cells could have commas.
+        replace(options, delimiter="\t", encoding="utf-8", decimal=None),
+    )
+
+
+def _as_text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    # With a fourth decimal, 1.234 cannot be taken for a thousand.
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text

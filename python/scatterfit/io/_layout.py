@@ -1,0 +1,188 @@
+"""Find the table in the first lines of a text file: its delimiter, header and numeric columns."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ._errors import FileFormatError, quoted
+from ._names import axis_role
+from ._numbers import holds_numbers, is_number, is_numberlike, is_text
+
+SPACES, WIDE_SPACES = " ", "  "  # any run of blanks; a run of two or more
+WIDE_GAP = r"[ \t]*\t[ \t]*| {2,}"
+DELIMITERS = ("\t", ";", "|", ",", SPACES, WIDE_SPACES)  # the earlier wins a tie
+COMMENT = r"^\s*(?:#|%|//|>|```)"
+SPREADSHEET_ERROR = r"^\s*#(?:N/A|[A-Z/0]+[!?]|###)"
+
+_COMMENT = re.compile(COMMENT + "+")
+_UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m|ft|deg(rees?)?|°.?|%|met(er|re)s?|units?|[mk]g|nT|s")
+_SAMPLE_ROWS = 300
+
+
+@dataclass
+class Layout:
+    delimiter: str
+    numeric: list[bool]
+    names: list[str] = field(default_factory=list)  # empty without a header
+    header_line: int | None = None  # lines are counted from 0 here
+    first_line: int = 0
+    rows: list[list[str]] = field(default_factory=list)  # a sample of the data
+    doubt: str | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.numeric)
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line)) and not re.match(SPREADSHEET_ERROR, line)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == WIDE_SPACES:
+        return [cell.strip('"') for cell in re.split(WIDE_GAP, line.strip())]
+    if delimiter == SPACES:
+        line = line.strip().replace("\t", " ")
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(label: str, lines: Sequence[str], delimiter: str | None, skip: int) -> Layout:
+    """The layout that explains `lines` best, after the first `skip` of them."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
+        delimiter, skip = delimiter or declared[1], max(skip, 1)
+    numbered = [(n, line) for n, line in enumerate(lines) if n >= skip and line.strip()]
+    if not numbered:
+        raise FileFormatError(f"{label} is empty" + (" below the skipped rows" if skip else ""))
+    body = [(n, line) for n, line in numbered if not is_comment(line)]
+    if not any(re.search("[0-9]", line) for _, line in body[1:] or body):
+        body = numbered  # every row starts with a mark, as in "#1", "#2"
+    present = [d for d in DELIMITERS if any(d in line for _, line in body)]
+    trials = [
+        _Trial(body[:_SAMPLE_ROWS], numbered, d) for d in ([delimiter] if delimiter else present)
+    ]
+    trials = [trial for trial in trials if trial.width > 1 or delimiter]
+    best = max(trials, key=_Trial.merit, default=None) or _Trial(body, numbered, "\t")
+    if not any(best.numeric):
+        raise FileFormatError(
+            f"{label} has no rows of numbers; it starts with {quoted(numbered[0][1])}"
+        )
+    layout = best.layout(label)
+    rows = (split_line(line, layout.delimiter) for n, line in body if n >= layout.first_line)
+    layout.rows = [row for row in rows if len(row) >= layout.width]
+    return layout
+
+
+class _Trial:
+    """The lines as one delimiter splits them."""
+
+    def __init__(
+        self, body: Sequence[tuple[int, str]], lines: Sequence[tuple[int, str]], delimiter: str
+    ) -> None:
+        self.delimiter, self.lines = delimiter, dict(lines)
+        self.rows = {n: split_line(line, delimiter) for n, line in body}
+        counts = {n: sum(map(is_number, row)) for n, row in self.rows.items()}
+        # Rows vote with their numbers, so that a long preamble cannot outvote a short table.
+        widths: Counter[int] = Counter()
+        for n, row in self.rows.items():
+            widths[len(row)] += counts[n] ** 2
+        self.width, votes = widths.most_common(1)[0]
+        if not votes:
+            self.width = 0
+        data = [n for n, row in self.rows.items() if len(row) == self.width and counts[n]]
+        self.numbers = sum(counts[n] for n in data)
+        self.density = self.numbers / max(len(data), 1)
+        later = [self.rows[n] for n in data[len(data) // 4 :]]
+        self.numeric = [holds_numbers(row[i] for row in later) for i in range(self.width)]
+        self.anchor = next((n for n in data if self._is_full(self.rows[n])), min(data, default=0))
+        self.header = self._find_header()
+
+    def merit(self) -> tuple[float, ...]:
+        share = self.density / max(self.width, 1)
+        return self.density >= 1.5, self.header is not None, self.numbers, share
+
+    def _numeric_cells(self, row: Sequence[str]) -> list[str]:
+        return [cell for cell, numeric in zip(row, self.numeric, strict=False) if numeric]
+
+    def _is_full(self, row: Sequence[str]) -> bool:
+        cells = self._numeric_cells(row)
+        return not any(map(is_text, cells)) and 2 * sum(map(is_number, cells)) > len(cells)
+
+    def _as_names(self, n: int) -> list[str] | None:
+        """Line `n` as one name for each column, if it can be read so."""
+        line = _COMMENT.sub("", self.lines[n])
+        readings = [split_line(self.lines[n], self.delimiter)] if n in self.rows else []
+        readings.append(split_line(line, self.delimiter))
+        if self.delimiter == SPACES:  # "Easting (m)   Northing (m)"
+            readings += [split_line(line, d) for d in (WIDE_SPACES, ",")]
+            readings.append(re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line))
+        for names in readings:
+            padding = not any(self.numeric[len(names) :]) and not any(names[self.width :])
+            if len(names) == self.width or (padding and self.delimiter != SPACES):
+                names = (names + [""] * self.width)[: self.width]
+                if self._are_names(names):
+                    return names
+        return None
+
+    def _are_names(self, names: Sequence[str]) -> bool:
+        cells = self._numeric_cells(names)
+        words = [cell for cell in cells if is_text(cell) and not is_numberlike(cell)]
+        if any(map(is_number, cells)):  # "x, y, 2019, 2020" is a header; "1.5, oops, 3" is not
+            return any(map(axis_role, words)) or (
+                len(words) > 1 and not re.search("[0-9]", "".join(words))
+            )
+        return bool(words) and sum(map(bool, names)) >= min(2, self.width)  # not a padded title
+
+    def _find_header(self) -> tuple[int, list[str]] | None:
+        above = [n for n in self.lines if n < self.anchor][-20:]
+        candidates = [(n, names) for n in above if (names := self._as_names(n))]
+
+        def merit(candidate: tuple[int, list[str]]) -> tuple[int, ...]:
+            n, names = candidate
+            words = {name for name in names if is_text(name) and not _UNIT.fullmatch(name)}
+            axes = len({axis_role(name) for name in names} - {None}) >= 2
+            return axes, n in self.rows, len(words), n
+
+        return max(candidates, key=merit, default=None)
+
+    def layout(self, label: str) -> Layout:
+        layout = Layout(self.delimiter, self.numeric, first_line=self.anchor)
+        if self.header is None:
+            for n in sorted((n for n in self.rows if n < self.anchor), reverse=True):
+                row = self.rows[n]
+                cells = self._numeric_cells(row)
+                if len(row) == self.width and (
+                    any(map(is_number, cells)) or not any(map(is_text, cells))
+                ):
+                    layout.first_line = n
+                    continue
+                self._refuse_near_miss(label, n, layout.first_line)
+                break
+            if self.rows[layout.first_line] == [str(i) for i in range(max(self.width, 3))]:
+                layout.doubt = (
+                    f"line {layout.first_line + 1} was read as data; if it numbers the columns, "
+                    f"pass --skip-rows {layout.first_line + 1}"
+                )
+            return layout
+        layout.header_line, layout.names = self.header
+        layout.first_line = layout.header_line + 1
+        below = self.rows.get(layout.first_line, [])
+        if any(map(is_text, self._numeric_cells(below))) and not any(map(is_number, below)):
+            layout.first_line += 1  # units, or a rule of dashes
+        return layout
+
+    def _refuse_near_miss(self, label: str, n: int, first_line: int) -> None:
+        """A line that touches the table and nearly fits it is not passed over as a title."""
+        cells = [cell for cell in self.rows[n] if cell]
+        wordy = self.delimiter in (SPACES, WIDE_SPACES) and not all(map(is_number, cells))
+        if n + 1 == first_line and len(cells) > 1 and not wordy:
+            raise FileFormatError(
+                f"{label}, line {n + 1}: {len(self.rows[n])} cells, but the rows below have "
+                f"{self.width}. If that line is a title, pass --skip-rows {n + 1}; if the numbers "
+                "hold commas, save the table with semicolons or quotes"
+            )

@@ -1,0 +1,191 @@
+"""From a file, compressed or not and in any encoding, to blocks of whole UTF-8 lines."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ._errors import FileFormatError, reading
+
+MAX_LINE_BYTES = 2**20
+BLOCK_BYTES = 2**23
+
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("scatterfit-cp1252", _as_cp1252)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Bytes that can be opened again and again: a file, a member of a zip, or a copy in memory."""
+
+    label: str
+    content: Path | bytes
+    member: str | None = None
+
+    def open(self) -> IO[bytes]:
+        """The content, decompressed."""
+        if isinstance(self.content, bytes):
+            return io.BytesIO(self.content)
+        if self.member is not None:
+            with zipfile.ZipFile(self.content) as archive:
+                return archive.open(self.member)
+        return (self._decompressor() or io).open(self.content, "rb")
+
+    @property
+    def plain_path(self) -> Path | None:
+        """The file, if its bytes are the content, so that a reader may seek in it."""
+        if isinstance(self.content, bytes) or self.member is not None or self._decompressor():
+            return None
+        return self.content
+
+    def seekable(self) -> IO[bytes]:
+        if self.plain_path:
+            return self.open()
+        with self.open() as file:
+            return io.BytesIO(file.read())
+
+    def head(self, size: int) -> bytes:
+        with reading(self.label, "a file"), self.open() as file:
+            return file.read(size)
+
+    def _decompressor(self) -> Any:
+        assert isinstance(self.content, Path)
+        with self.content.open("rb") as file:
+            start = file.read(8)
+        return next((m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+
+
+def detect_encoding(head: bytes) -> str | None:
+    """The wide encoding that the first bytes reveal; None for UTF-8 and code pages."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 0.4 * len(head) < high_bytes.count(0) > 0.9 * head.count(0):
+            return encoding
+    return None
+
+
+class LineBlocks:
+    """Blocks of whole lines, as UTF-8 with Unix line ends.
+
+    With `span`, only the lines that start within that range of bytes are given.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        encoding: str | None,
+        span: tuple[int, int] | None = None,
+        size: int | None = None,
+    ) -> None:
+        self._stream, self._encoding, self._span = stream, encoding, span
+        self._size = size or BLOCK_BYTES
+        self.guessed_code_page = False
+
+    def __iter__(self) -> Iterator[bytes]:
+        pending = b""
+        for chunk in self._decoded():
+            block, pending = _cut(pending + chunk)
+            if len(pending) > 2 * MAX_LINE_BYTES or _has_long_line(block):
+                raise self._too_long()
+            if block:
+                yield self._tidy(block)
+        if _has_long_line(pending):
+            raise self._too_long()
+        if pending:
+            yield self._tidy(pending if pending.endswith(b"\n") else pending + b"\n")
+
+    def _too_long(self) -> FileFormatError:
+        return FileFormatError(
+            f"{self._stream.label} has a line longer than {MAX_LINE_BYTES:,} bytes, which is the "
+            "limit; a table needs one row on each line"
+        )
+
+    def _decoded(self) -> Iterator[bytes]:
+        if self._encoding is None:
+            yield from self._chunks()
+            return
+        try:
+            for text in codecs.iterdecode(self._chunks(), self._encoding):
+                yield text.encode()
+        except UnicodeError as error:
+            raise FileFormatError(
+                f"{self._stream.label} is not valid {self._encoding} text ({error}); "
+                "name its encoding with --encoding"
+            ) from None
+
+    def _chunks(self) -> Iterator[bytes]:
+        with reading(self._stream.label, "text"), self._stream.open() as file:
+            if self._span is None:
+                yield from iter(lambda: file.read(self._size), b"")
+                return
+            start, stop = (_line_start(file, offset) for offset in self._span)
+            file.seek(start)
+            for offset in range(start, stop, self._size):
+                yield file.read(min(self._size, stop - offset))
+
+    def _tidy(self, block: bytes) -> bytes:
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not block.isascii():
+            block = block.replace(codecs.BOM_UTF8, b"")  # files joined end to end have several
+            try:
+                block.decode()
+            except UnicodeDecodeError:
+                self.guessed_code_page = True
+                block = block.decode(errors="scatterfit-cp1252").encode()
+        return block
+
+
+def _line_start(file: IO[bytes], offset: int) -> int:
+    """Where the first line that starts at `offset` or later does."""
+    if offset == 0:
+        return 0
+    file.seek(offset - 1)
+    return offset - 1 + len(file.readline(2 * MAX_LINE_BYTES))
+
+
+def _cut(data: bytes) -> tuple[bytes, bytes]:
+    """Split after the last line end, outside quotes if there is such a place nearby."""
+    end = data.rfind(b"\n") + 1
+    end = max(end, data.rfind(b"\r", end, len(data) - 1) + 1)  # a last CR may be half a CRLF
+    if b'"' in data:
+        cut, quotes = end, data.count(b'"', 0, end)
+        while quotes % 2 and cut > 0 and end - cut < MAX_LINE_BYTES // 2:
+            previous = data.rfind(b"\n", 0, cut - 1) + 1
+            cut, quotes = previous, quotes - data.count(b'"', previous, cut)
+        if quotes % 2 == 0 and len(data) - cut < MAX_LINE_BYTES:
+            end = cut
+    return data[:end], data[end:]
+
+
+def _has_long_line(block: bytes) -> bool:
+    start = 0
+    while len(block) - start > MAX_LINE_BYTES:
+        stop = start + MAX_LINE_BYTES + 1
+        end = block.rfind(b"\n", start, stop)
+        end = end if end >= 0 else block.rfind(b"\r", start, stop)
+        if end < 0:
+            return True
+        start = end + 1
+    return False

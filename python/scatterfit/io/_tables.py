@@ -1,0 +1,110 @@
+"""Write tables as delimited text, Parquet or NPZ."""
+
+import bz2
+import gzip
+import lzma
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ._atomic import StrPath, by_extension, replacing
+from ._names import distinct
+from ._numbers import PLAIN_NUMBER
+from ._numpy import write_npz
+
+TableWriter = Callable[[pa.Table], None]
+_FORMULA = r"^(?:\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r])"
+
+
+@contextmanager
+def _open_text(delimiter: str, opener: Any, path: Path) -> Iterator[TableWriter]:
+    with opener(path, "wb") as file:
+        started = False
+
+        def write(table: pa.Table) -> None:
+            nonlocal started
+            if not started:
+                names = _as_cells(pa.array(table.column_names), delimiter).to_pylist()
+                file.write((delimiter.join(names) + "\n").encode())
+                started = True
+            for batch in table.to_batches(2**16):
+                cells = [_as_cells(column, delimiter) for column in batch.columns]
+                rows = pc.binary_join_element_wise(*cells, delimiter, null_handling="replace")
+                lines = pc.binary_join_element_wise(rows, "", "\n")
+                if len(lines):
+                    file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+
+        yield write
+
+
+def _as_cells(column: pa.Array, delimiter: str) -> pa.Array:
+    """Numbers with all their digits, and text that no spreadsheet will take for a formula."""
+    if pa.types.is_floating(column.type):
+        return pc.if_else(pc.is_nan(column), None, column.cast(pa.string()))
+    try:
+        text = column.cast(pa.string())
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        text = pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+    risky = pc.and_not(
+        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, PLAIN_NUMBER)
+    )
+    text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
+    # A spreadsheet set to another language splits at semicolons, so those are quoted too.
+    special = pc.match_substring_regex(text, f'["\r\n\t;{delimiter}]')
+    escaped = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(special, escaped, text)
+
+
+@contextmanager
+def _open_parquet(path: Path) -> Iterator[TableWriter]:
+    import pyarrow.parquet as pq
+
+    with ExitStack() as stack:
+        writer = None
+
+        def write(table: pa.Table) -> None:
+            nonlocal writer
+            table = table.rename_columns(distinct(table.column_names))
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(path, table.schema, write_page_checksum=True)
+            )
+            writer.write_table(table)
+
+        yield write
+
+
+@contextmanager
+def _open_npz(path: Path) -> Iterator[TableWriter]:
+    tables: list[pa.Table] = []
+    yield tables.append
+    table = pa.concat_tables(tables)
+    arrays = {}
+    for name, column in zip(distinct(table.column_names), table.columns, strict=True):
+        array = column.to_numpy()
+        if array.dtype == object:  # which would need a pickle
+            array = column.cast(pa.string()).fill_null("").to_numpy().astype(str)
+        arrays[name] = array
+    write_npz(path, arrays)
+
+
+TABLE_FORMATS: dict[str, Callable[[Path], AbstractContextManager[TableWriter]]] = {
+    ".csv": partial(_open_text, ",", open),
+    ".csv.gz": partial(_open_text, ",", partial(gzip.open, compresslevel=3)),
+    ".csv.bz2": partial(_open_text, ",", bz2.open),
+    ".csv.xz": partial(_open_text, ",", partial(lzma.open, preset=1)),
+    ".tsv": partial(_open_text, "\t", open),
+    ".parquet": _open_parquet,
+    ".npz": _open_npz,
+}
+
+
+def write_table(path: StrPath, table: pa.Table | Mapping[str, Any]) -> None:
+    """Write an Arrow table, or a mapping of columns, in the format that the extension names."""
+    opener = by_extension(path, TABLE_FORMATS, "a table")
+    with replacing(path) as partial_file, opener(partial_file) as write:
+        write(table if isinstance(table, pa.Table) else pa.table(table))

@@ -1,0 +1,46 @@
+"""Zarr, laid out as the NetCDF files are."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._raster import GRID_MAPPING, PieceWriter, Raster, Window
+
+
+@contextmanager
+def open_zarr(path: Path, raster: Raster) -> Iterator[PieceWriter]:
+    import zarr
+
+    axes, names = raster.variable_names()
+    edge = max(2, 2 ** (18 // raster.grid.ndim))
+    group = zarr.create_group(path, attributes={"Conventions": "CF-1.8", "source": "scatterfit"})
+
+    def create(name: str, attributes: Any, dimensions: list[str], **layout: Any) -> Any:
+        return group.create_array(name, attributes=attributes, dimension_names=dimensions, **layout)
+
+    for name, axis, attributes in zip(
+        axes, raster.grid.axes, raster.axis_attributes(), strict=True
+    ):
+        create(name, attributes, [name], data=axis, fill_value=np.nan)
+    if raster.crs:
+        create(GRID_MAPPING, raster.crs_attributes(), [], shape=(), dtype="int32")
+    shape = raster.grid.shape[::-1]
+    chunks = tuple(min(edge, count) for count in shape)
+    arrays = [
+        create(n, a, axes[::-1], shape=shape, chunks=chunks, dtype=raster.dtype, fill_value=np.nan)
+        for n, a in zip(names, raster.field_attributes(), strict=True)
+    ]
+
+    def write(window: Window, fields: list[NDArray]) -> None:
+        for array, field in zip(arrays, fields, strict=True):
+            array[window[::-1]] = field.T
+
+    yield write
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # zarr calls this an extension; xarray warns without it
+        zarr.consolidate_metadata(path)
