@@ -1,7 +1,5 @@
 """scikit-learn's habits, without depending on it."""
 
-import inspect
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +11,8 @@ class NotFittedError(ValueError, AttributeError):
     """A model was used before `fit`."""
 
 
-@cache
 def _defaults(model_class: type) -> dict[str, Any]:
-    return {name: p.default for name, p in inspect.signature(model_class).parameters.items()}
+    return dict(getattr(model_class.__init__, "__kwdefaults__", None) or {})  # type: ignore[misc]
 
 
 class Estimator:
@@ -38,12 +35,13 @@ class Estimator:
         return self
 
     def __repr__(self) -> str:
+        defaults = _defaults(type(self))
         changed = [
             f"{name}={np.array2string(value, separator=', ')}".replace("\n", "")
             if isinstance(value, np.ndarray)
             else f"{name}={value!r}"
             for name, value in self.get_params().items()
-            if repr(value) != repr(_defaults(type(self))[name])
+            if repr(value) != repr(defaults[name])
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
 

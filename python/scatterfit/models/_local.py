@@ -113,7 +113,12 @@ class LocalModel(Model[Weighed]):
         counts, radius, degree, conditions, amplification = table.T.reshape(5, *targets.shape)
         distance = distance.reshape(targets.shape)
         return Diagnosis(
-            counts.astype(np.int64), radius, distance, degree, conditions, amplification
+            np.nan_to_num(counts).astype(np.int64),
+            radius,
+            distance,
+            degree,
+            conditions,
+            amplification,
         )
 
     def leave_one_out(self) -> Floats:
@@ -200,9 +205,7 @@ class LocalModel(Model[Weighed]):
 
     def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
-        used = slice(None) if survey.weights is None else survey.weights > 0
-        if not survey.complete:
-            used = ~np.isnan(survey.values).all(axis=1) & (True if survey.weights is None else used)  # type: ignore[operator,assignment]
+        used = survey.used_rows()
 
         def extents() -> Any:
             if self._space.geographic:
@@ -254,15 +257,19 @@ class LocalModel(Model[Weighed]):
 
     def _fit_to_state(self, fit: Weighed) -> dict[str, Any]:
         local, recipe = fit.local, fit.local.searcher._recipe
-        data = [local.searcher._points(), local.values(self.threads), local.weights]
-        if fit.kept is not None and fit.ignored is not None:
+        sites, values, weights = local.searcher._points(), local.values(self.threads), local.weights
+        if fit.kept is not None and fit.ignored is not None and weights is not None:
             gaps = np.delete(np.arange(len(fit.kept) + len(fit.ignored[0])), fit.kept)
             places = gaps - np.arange(len(gaps))
-            fills = (*fit.ignored, 0.0)
-            data = [np.insert(a, places, b, axis=0) for a, b in zip(data, fills, strict=True)]  # type: ignore[arg-type]
+            sites = np.insert(sites, places, fit.ignored[0], axis=0)
+            values = np.insert(values, places, fit.ignored[1], axis=0)
+            weights = np.insert(weights, places, 0.0)
+        searcher = {**recipe["options"], "name": recipe["name"]}
         return {
-            "searcher": {**recipe["options"], "name": recipe["name"]},
-            **dict(zip(("sites", "values", "weights"), data, strict=True)),
+            "searcher": searcher,
+            "sites": sites,
+            "values": values,
+            "weights": weights,
             "trust": fit.trust,
         }
 

@@ -64,7 +64,7 @@ class Shepard(LocalModel):
 
     It takes the parameters of `MLS` except for `degree`, and `power` (2 if None) for
     `weight="inverse_distance"`. That weight is exactly distance^-power under a given `radius` or
-    `neighbors`; under the default support it fades out at the rim, so that the surface has no steps.
+    `neighbors`; under the default support it fades out at the rim, so the surface has no steps.
     """
 
     _method = "shepard"

@@ -32,7 +32,7 @@ class Space:
                 raise ValueError("geographic=True measures metres on the sphere; leave out scale")
             if dims != 2:
                 raise ValueError(
-                    f"geographic=True takes longitude and latitude, but the points have {dims} columns"
+                    f"geographic=True takes two columns, longitude and latitude, not {dims}"
                 )
             _check_degrees("points", sites[:, 0], sites[:, 1])
             return cls(dims, geographic=True)

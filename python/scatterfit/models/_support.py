@@ -14,8 +14,8 @@ def term_count(dims: int, degree: int) -> int:
 
 
 def default_neighbors(dims: int, degree: int) -> int:
-    """Eight sites a term: enough for a stable fit where they bunch along tracks."""
-    return max(8 * term_count(dims, degree), 16 if dims == 1 else 24)
+    """Enough for a stable fit where sites bunch along tracks, or leave holes by chance."""
+    return 8 * term_count(dims, degree) + 16
 
 
 def uniform_radius(count: int, extents: Iterable[float], degree: int) -> float:

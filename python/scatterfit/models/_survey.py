@@ -51,6 +51,13 @@ class Survey:
             )
         return cls(sites, table, weights, given.ndim == 1, bounds, value_range, complete)
 
+    def used_rows(self) -> slice | Integers:
+        """The sites that have weight and a value in some field."""
+        if self.complete and self.weights is None:
+            return slice(None)
+        used = ~np.isnan(self.values).all(axis=1)
+        return np.flatnonzero(used if self.weights is None else used & (self.weights > 0))
+
     def groups(self, apart: bool) -> Iterator[tuple[Integers, Integers | None]]:
         """Fields that have values at the same sites, with those rows (None for all).
         `apart` gives each field a group of its own."""

@@ -42,33 +42,32 @@ impl Weight {
         })
     }
 
-    /// Replaces each r² by its weight, up to a common factor. The length is whole vectors.
+    /// Replaces each r by its weight, up to a common factor. The length is whole vectors.
     #[inline(always)]
-    pub fn apply<S: Isa>(self, isa: S, squares: &mut [f64]) {
-        let one = isa.splat(1.0);
+    pub fn apply<S: Isa>(self, isa: S, distances: &mut [f64]) {
         macro_rules! each {
-            (|$square:ident| $weight:expr) => {
-                for slot in squares.chunks_exact_mut(S::LANES) {
-                    let $square = isa.load(slot, 0);
-                    $square.lt(isa.splat(RIM)).select($weight, isa.zero()).store(slot, 0);
+            (|$r:ident| $weight:expr) => {
+                for slot in distances.chunks_exact_mut(S::LANES) {
+                    let $r = isa.load(slot, 0);
+                    $r.lt(isa.splat(RIM)).select($weight, isa.zero()).store(slot, 0);
                 }
             };
         }
         match self {
-            Self::WendlandC2 => each!(|square| WENDLAND_C2.at(square.sqrt())),
-            Self::WendlandC4 => each!(|square| WENDLAND_C4.at(square.sqrt())),
-            Self::WendlandC6 => each!(|square| WENDLAND_C6.at(square.sqrt())),
-            Self::WuC4 => each!(|square| WU_C4.at(square.sqrt())),
-            Self::Tricube => each!(|square| {
-                let rest = square.neg_mul_add(square.sqrt(), one);
+            Self::WendlandC2 => each!(|r| WENDLAND_C2.at(r)),
+            Self::WendlandC4 => each!(|r| WENDLAND_C4.at(r)),
+            Self::WendlandC6 => each!(|r| WENDLAND_C6.at(r)),
+            Self::WuC4 => each!(|r| WU_C4.at(r)),
+            Self::Tricube => each!(|r| {
+                let rest = r.neg_mul_add(r * r, isa.splat(1.0));
                 rest * rest * rest
             }),
-            Self::Gaussian => each!(|square| (square * -9.0).exp() - (-9f64).exp()),
+            Self::Gaussian => each!(|r| (r * r * -9.0).exp() - (-9f64).exp()),
             Self::Peaked => {
-                each!(|square| WENDLAND_C2.at(square.sqrt()) / (square + PEAK_WIDTH * PEAK_WIDTH))
+                each!(|r| WENDLAND_C2.at(r) / r.mul_add(r, isa.splat(PEAK_WIDTH * PEAK_WIDTH)))
             }
             Self::InverseDistance { power, tapered } => {
-                inverse_distance(isa, squares, power, tapered)
+                inverse_distance(isa, distances, power, tapered)
             }
         }
     }
@@ -76,22 +75,20 @@ impl Weight {
 
 /// Relative to the nearest site, so that nothing overflows and a site at the query takes all.
 #[inline(always)]
-fn inverse_distance<S: Isa>(isa: S, squares: &mut [f64], power: f64, tapered: bool) {
+fn inverse_distance<S: Isa>(isa: S, distances: &mut [f64], power: f64, tapered: bool) {
     let (mut nearest, mut farthest) = (isa.splat(f64::MAX), isa.zero());
-    for slot in squares.chunks_exact(S::LANES) {
+    for slot in distances.chunks_exact(S::LANES) {
         (nearest, farthest) = (nearest.min(isa.load(slot, 0)), farthest.max(isa.load(slot, 0)));
     }
-    let floor =
-        isa.splat(nearest.smallest().max(farthest.largest() * 1e-40).max(f64::MIN_POSITIVE));
-    for slot in squares.chunks_exact_mut(S::LANES) {
-        let square = isa.load(slot, 0);
-        let mut ratio = floor / square.max(floor);
+    let least = farthest.largest() * if power < 2.0 { 1e-150 } else { 1e-20 };
+    let floor = isa.splat(nearest.smallest().max(least).max(f64::MIN_POSITIVE));
+    for slot in distances.chunks_exact_mut(S::LANES) {
+        let r = isa.load(slot, 0);
+        let mut ratio = floor / r.max(floor);
         if tapered {
-            let rest = isa.splat(1.0) - square.sqrt();
-            ratio *= rest * rest;
+            ratio *= r.lt(isa.splat(RIM)).select(isa.splat(1.0) - r, isa.zero());
         }
-        let weight = if power == 2.0 { ratio } else { (ratio.ln() * (power / 2.0)).exp() };
-        let counts = square.lt(isa.splat(if tapered { RIM } else { f64::MAX }));
-        counts.select(weight, isa.zero()).store(slot, 0);
+        let weight = if power == 2.0 { ratio * ratio } else { (ratio.ln() * power).exp() };
+        isa.zero().lt(ratio).select(weight, isa.zero()).store(slot, 0);
     }
 }

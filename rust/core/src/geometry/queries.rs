@@ -27,6 +27,12 @@ pub trait Ordering: Sync {
 
     /// Below `places()` for any point at all.
     fn locate(&self, point: &[f64]) -> usize;
+
+    fn locate_all(&self, coordinates: &[f64], dims: usize, places: &mut [u32]) {
+        for (place, point) in places.iter_mut().zip(coordinates.chunks_exact(dims)) {
+            *place = self.locate(point) as u32;
+        }
+    }
 }
 
 /// Some queries: their rows, and their embedded coordinates. These may be NaN.
@@ -159,9 +165,8 @@ impl<'a> Queries<'a> {
             let mut block = self.empty_block();
             for (part, keys) in ranges(items.len(), BLOCK).zip(keys.chunks_mut(BLOCK)) {
                 self.load(part.map(|i| first + items.start + i), &mut block);
-                for (key, (_, point)) in keys.iter_mut().zip(block.iter()) {
-                    *key = (ordering.locate(point) >> shift) as u32;
-                }
+                ordering.locate_all(&block.coordinates, block.dims, keys);
+                keys.iter_mut().for_each(|key| *key >>= shift);
             }
         })?;
         Ok(sorted.order)

@@ -4,8 +4,8 @@ use super::fit::Fit;
 use super::neighborhood::{Frame, Neighborhood};
 use super::support::{Finder, Found};
 use super::{Functional, Mls, Skip};
-use crate::geometry::{Queries, Space, tangent_frame};
-use crate::runtime::Job;
+use crate::geometry::{Block, Queries, Space, tangent_frame};
+use crate::runtime::{Job, SharedF64};
 use crate::search::{Lists, Probe};
 use crate::{Result, ensure};
 use std::sync::Mutex;
@@ -38,16 +38,20 @@ pub struct Tally {
     pub undetermined: usize,
 }
 
-/// Takes each query's fit, or `None` where it has none. Returns whether all was determined.
+/// Takes a query's row, its fit if it has one, and its row of the output, which is NaN so far.
+/// Returns whether all was determined.
 pub(super) type Consumer<'a> =
-    dyn Fn(usize, Option<(&mut Fit, &Neighborhood)>) -> Result<bool> + Sync + 'a;
+    dyn Fn(usize, Option<(&mut Fit, &Neighborhood)>, &mut [f64]) -> Result<bool> + Sync + 'a;
 
 struct Worker<'a> {
     probe: Probe<'a>,
     fit: Fit<'a>,
     neighborhoods: Vec<Neighborhood>,
-    /// The rows of the queries that wait in the lanes.
+    /// The queries that wait in the lanes, by their place in the block.
     waiting: Vec<usize>,
+    /// A block's output. Its rows are scattered in one go, so that the cache misses overlap.
+    results: Vec<f64>,
+    width: usize,
 }
 
 impl Mls {
@@ -61,15 +65,18 @@ impl Mls {
         self.index.check(request.queries, request.lists)
     }
 
-    /// `functionals` starts with the value.
+    /// `functionals` starts with the value, and `out` has `width` numbers a query.
     pub(super) fn for_each_fit(
         &self,
         job: &Job,
         request: Request,
         functionals: &[Functional],
+        (width, out): (usize, &mut [f64]),
         consume: &Consumer,
     ) -> Result<Tally> {
         self.check(request)?;
+        ensure!(out.len() == request.queries.len() * width, "the output has the wrong size");
+        let out = SharedF64::new(out);
         let (finder, total) = (Finder::new(self, request.skip), Mutex::new(Tally::default()));
         let worker = || {
             let fit = Fit::new(self, functionals);
@@ -79,6 +86,8 @@ impl Mls {
                 fit,
                 neighborhoods,
                 waiting: Vec::new(),
+                results: Vec::new(),
+                width,
             }
         };
         request.queries.for_each_block(
@@ -87,12 +96,14 @@ impl Mls {
             worker,
             |worker, block| {
                 let mut tally = Tally::default();
-                for (row, center) in block.iter() {
+                worker.results.clear();
+                worker.results.resize(block.rows.len() * width, f64::NAN);
+                for (place, (row, center)) in block.iter().enumerate() {
                     job.check()?;
                     let found = finder.find(&mut worker.probe, row, center);
                     let Found::Sites(radius) = found else {
                         tally.empty += usize::from(found == Found::Empty);
-                        consume(row, None)?;
+                        consume(row, None, &mut [])?;
                         continue;
                     };
                     let lane = worker.waiting.len();
@@ -107,12 +118,18 @@ impl Mls {
                     if self.basis.degree() > 0 {
                         worker.fit.normal.assemble(lane, near);
                     }
-                    worker.waiting.push(row);
+                    worker.waiting.push(place);
                     if lane + 1 == worker.fit.normal.lanes || near.len > LARGE_SUPPORT {
-                        self.solve_waiting(worker, consume, &mut tally)?;
+                        self.solve_waiting(worker, block, consume, &mut tally)?;
                     }
                 }
-                self.solve_waiting(worker, consume, &mut tally)?;
+                self.solve_waiting(worker, block, consume, &mut tally)?;
+                for (place, row) in block.rows.iter().enumerate() {
+                    out.write(
+                        row * width,
+                        worker.results[place * width..][..width].iter().copied(),
+                    );
+                }
                 if let Ok(mut total) = total.lock() {
                     total.deficient += tally.deficient;
                     total.empty += tally.empty;
@@ -127,17 +144,20 @@ impl Mls {
     fn solve_waiting(
         &self,
         worker: &mut Worker,
+        block: &Block,
         consume: &Consumer,
         tally: &mut Tally,
     ) -> Result<()> {
         if self.basis.degree() > 0 && !worker.waiting.is_empty() {
             worker.fit.normal.factor();
         }
-        for (lane, (row, near)) in
+        for (lane, (place, near)) in
             worker.waiting.drain(..).zip(&mut worker.neighborhoods).enumerate()
         {
             tally.deficient += usize::from(worker.fit.select(lane, near));
-            tally.undetermined += usize::from(!consume(row, Some((&mut worker.fit, near)))?);
+            let out = &mut worker.results[place * worker.width..][..worker.width];
+            tally.undetermined +=
+                usize::from(!consume(block.rows[place], Some((&mut worker.fit, near)), out)?);
             if lane > 0 && near.len > LARGE_SUPPORT {
                 *near = Neighborhood::default();
             }

@@ -111,7 +111,7 @@ impl<'a> Fit<'a> {
             self.careful.factor(basis, near);
             (self.solver, self.degree) = (Solver::Careful, self.careful.degree);
         }
-        if self.model.guard.is_some() {
+        if self.model.guard.is_some() && self.degree > 0 {
             self.has_value = self.blend(VALUE, near);
         }
         self.degree < basis.degree()
@@ -161,21 +161,19 @@ impl<'a> Fit<'a> {
         }
         let (mut left, mut amplification) = (1.0, 0.0);
         for degree in (order..=self.degree).rev() {
-            let own = self.solve(number, degree, near);
+            // The first to contribute is written in place; usually it is the only one.
+            let own = self.solve(number, degree, near, left == 1.0);
             if let (VALUE, Some(guard)) = (number, &self.model.guard) {
                 self.trust[degree] = guard.trust(degree, own);
             }
             let share = if degree == order { left } else { left * self.trust[degree] };
-            if share == 1.0 {
-                std::mem::swap(&mut self.blended, &mut self.single);
-            } else if share > 0.0 {
-                let blended = self.blended.sized(near.padded);
-                if left == 1.0 {
-                    blended.fill(0.0);
-                }
-                dispatch!(|isa| add_scaled(isa, blended, share, &self.single));
-            } else {
+            let blended = &mut self.blended[..near.padded];
+            if share == 0.0 {
                 continue;
+            } else if left < 1.0 {
+                dispatch!(|isa| add_scaled(isa, blended, share, &self.single));
+            } else if share < 1.0 {
+                blended.iter_mut().for_each(|factor| *factor *= share);
             }
             (left, amplification) = (left - share, amplification + share * own);
             if left == 0.0 {
@@ -190,11 +188,12 @@ impl<'a> Fit<'a> {
                 .is_none_or(|guard| guard.accepts_derivative(order, amplification / size))
     }
 
-    /// Leaves the stencil of one degree in `single`, and returns its amplification.
+    /// Leaves the stencil of one degree in `blended` or `single`, and returns its amplification.
     #[inline]
-    fn solve(&mut self, number: usize, degree: usize, near: &Neighborhood) -> f64 {
+    fn solve(&mut self, number: usize, degree: usize, near: &Neighborhood, first: bool) -> f64 {
+        let out = if first { &mut self.blended } else { &mut self.single };
         let (basis, functional, out) =
-            (&self.model.basis, &self.functionals[number], self.single.sized(near.padded));
+            (&self.model.basis, &self.functionals[number], out.sized(near.padded));
         if degree == 0 {
             let scale = 1.0 / near.total_weight;
             dispatch!(|_isa| out

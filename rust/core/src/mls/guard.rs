@@ -3,7 +3,7 @@
 use crate::functions::Basis;
 
 /// Trust falls from 1 to 0 as the amplification rises from its allowance to this many times that.
-const FADE: f64 = 1.5;
+const FADE: f64 = 1.3;
 
 pub(super) struct Guard {
     /// By degree.
@@ -36,7 +36,13 @@ impl Guard {
     }
 }
 
-/// The amplification that the default support reaches inside randomly spread sites.
-fn allowance(_dims: usize, _degree: usize) -> f64 {
-    2.0
+/// The amplification that the default support exceeds at only about one query in 10,000 inside
+/// randomly spread sites. The formula was fitted in 1 to 8 dimensions, at degrees 1 to 5.
+fn allowance(dims: usize, degree: usize) -> f64 {
+    let d = dims as f64;
+    match degree / 2 {
+        0 if dims <= 2 => 2.0,
+        0 => 2.5,
+        pairs => (1.2 + 0.65 * d + 0.1 * d * (d + 1.0) * (pairs - 1) as f64).max(2.0),
+    }
 }

@@ -105,10 +105,12 @@ fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
     near: &Neighborhood,
     partials: Partials,
 ) {
-    let pairs = |numbers| <[f64]>::chunks_exact(numbers, 2 * S::LANES);
-    let [xs, ys, zs] = [0, D.saturating_sub(2), D - 1].map(|axis| pairs(near.offsets(axis)));
-    let mut sums = [isa.zero(); SLOTS];
-    for (((w, x), y), z) in pairs(near.weights()).zip(xs).zip(ys).zip(zs) {
+    let pairs = near.padded / (2 * S::LANES);
+    let (xs, ys, zs) = (near.offsets(0), near.offsets(D.saturating_sub(2)), near.offsets(D - 1));
+    let (weights, mut sums) = (near.weights(), [isa.zero(); SLOTS]);
+    for pair in 0..pairs {
+        let own = pair * 2 * S::LANES..(pair + 1) * 2 * S::LANES;
+        let (w, x, y, z) = (&weights[own.clone()], &xs[own.clone()], &ys[own.clone()], &zs[own]);
         let mut powers = [[isa.load(z, 0), isa.load(z, 1)]; 7];
         for power in 2..=TOP as usize {
             let (a, b) = (powers[power / 2], powers[power.div_ceil(2)]);
@@ -116,31 +118,39 @@ fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
         }
         let (mut outer, mut slot) = ([isa.load(w, 0), isa.load(w, 1)], 0);
         unrolled!(A up to if D == 3 { TOP } else { 0 }, {
-            if A > 0 {
-                outer = [outer[0] * isa.load(x, 0), outer[1] * isa.load(x, 1)];
-            }
-            let mut inner = outer;
-            unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
-                if B > 0 {
-                    inner = [inner[0] * isa.load(y, 0), inner[1] * isa.load(y, 1)];
-                }
-                unrolled!(C up to TOP - A - B, {
-                    let power = powers[C as usize];
-                    sums[slot] = match C {
-                        0 => sums[slot] + (inner[0] + inner[1]),
-                        _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
-                    };
-                    slot += 1;
-                });
-            });
+                    if A > 0 {
+                        outer = [outer[0] * isa.load(x, 0), outer[1] * isa.load(x, 1)];
+                    }
+                    let mut inner = outer;
+                    unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
+                        if B > 0 {
+                            inner = [inner[0] * isa.load(y, 0), inner[1] * isa.load(y, 1)];
+                        }
+                        unrolled!(C up to TOP - A - B, {
+                            let power = powers[C as usize];
+                            sums[slot] = match C {
+                                0 => sums[slot] + (inner[0] + inner[1]),
+                                _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
+                            };
+                            slot += 1;
+                        });
+        });
         });
         debug_assert_eq!(slot, SLOTS);
     }
     let out = &mut partials.numbers[partials.lane * S::LANES..]
         [..((SLOTS - 1) * S::LANES + 1) * S::LANES];
-    for slot in 0..SLOTS {
-        sums[slot].store(out, slot * S::LANES);
-    }
+    // Unrolled too, or the sums would be kept in an array as well as in registers.
+    let mut slot = 0;
+    unrolled!(A up to if D == 3 { TOP } else { 0 }, {
+        unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
+            unrolled!(C up to TOP - A - B, {
+                sums[slot].store(out, slot * S::LANES);
+                slot += 1;
+            });
+        });
+    });
+    debug_assert_eq!(slot, SLOTS);
 }
 
 /// Moments of any shape as a blocked matrix product: the monomials of the first half of the axes

@@ -3,13 +3,23 @@
 use super::Mls;
 use crate::geometry::{EARTH_RADIUS, Space};
 use crate::runtime::Aligned;
-use crate::simd::{Isa, MAX_LANES, Vector, dot, known, padded};
+use crate::simd::{Isa, MAX_LANES, Vector, known, padded};
 use crate::{by_dims, dispatch};
 
 /// θ / sin θ as a series in sin²(θ / 2), and how far that is exact.
 const ARC_SERIES: [f64; 6] =
     [1.0, 2.0 / 3.0, 8.0 / 15.0, 16.0 / 35.0, 128.0 / 315.0, 256.0 / 693.0];
 const ARC_SERIES_LIMIT: f64 = 2e-3;
+
+/// Ones and then zeros: a window on it blanks the padding.
+static REAL: [f64; 4 * MAX_LANES] = {
+    let (mut window, mut i) = ([0.0; 4 * MAX_LANES], 0);
+    while i < 2 * MAX_LANES {
+        window[i] = 1.0;
+        i += 1;
+    }
+    window
+};
 
 /// The unit vectors east and north, on the sphere.
 pub(super) type Frame = [[f64; 3]; 2];
@@ -86,7 +96,7 @@ impl Neighborhood {
         dispatch!(|isa| self.gather_with::<_, D>(isa, model, center, scale));
     }
 
-    /// Fills the offsets, a single field's values, and the weights with the squared offsets.
+    /// Fills the offsets, a single field's values, and the weights with the offsets' lengths.
     #[inline(always)]
     fn gather_with<S: Isa, const D: usize>(
         &mut self,
@@ -98,27 +108,47 @@ impl Neighborhood {
         let (dims, padded) = (known::<D>(center.len()), padded(isa, self.len));
         self.padded = padded;
         let (sites, positions) = (model.index.sites(), &self.positions[..padded]);
-        let (offsets, squares) = (self.offsets.sized(dims * padded), self.weights.sized(padded));
+        let (offsets, lengths) = (self.offsets.sized(dims * padded), self.weights.sized(padded));
         let values = self.values.sized(padded);
         // Equal lengths let one bounds check serve every column. With several fields the
         // gathered values are never read.
-        let source = &model.data.values[..sites.len()];
-        let mut columns: [&[f64]; D] = [&[]; D];
-        for axis in 0..D {
-            columns[axis] = &sites.column(axis)[..source.len()];
-        }
-        for (vector, positions) in positions.chunks_exact(S::LANES).enumerate() {
-            let mut at = [0; MAX_LANES];
-            at[..S::LANES].copy_from_slice(positions);
-            let mut square = isa.zero();
-            pick(isa, source, &at).store(values, vector);
-            for axis in 0..dims {
-                let column = if D == 0 { sites.column(axis) } else { columns[axis] };
-                let offset = (pick(isa, column, &at) - center[axis]) * scale;
-                offset.store(offsets, axis * (padded / S::LANES) + vector);
-                square = offset.mul_add(offset, square);
+        let (source, scale) = (&model.data.values[..sites.len()], isa.splat(scale));
+        let vectors = padded / S::LANES;
+        if D == 0 {
+            lengths.fill(0.0);
+            for (axis, offsets) in offsets.chunks_exact_mut(padded).enumerate() {
+                for (vector, at) in positions.chunks_exact(S::LANES).enumerate() {
+                    let offset = (pick(isa, sites.column(axis), at) - center[axis]) * scale;
+                    offset.store(offsets, vector);
+                    offset.mul_add(offset, isa.load(lengths, vector)).store(lengths, vector);
+                }
             }
-            square.store(squares, vector);
+        }
+        let (mut columns, mut centers): ([&[f64]; D], _) = ([&[]; D], [isa.zero(); D]);
+        let mut rest = offsets;
+        let mut outputs: [&mut [f64]; D] = std::array::from_fn(|_| Default::default());
+        for axis in 0..D {
+            (columns[axis], centers[axis]) =
+                (&sites.column(axis)[..source.len()], isa.splat(center[axis]));
+            (outputs[axis], rest) = rest.split_at_mut(padded);
+        }
+        for (vector, at) in (0..vectors).zip(positions.chunks_exact(S::LANES)) {
+            // All loads come before the stores, which could hold them back.
+            let (mut own, mut square) = ([isa.zero(); D], isa.zero());
+            let value = pick(isa, source, at) + 0.0; // as one vector, not lane by lane
+            for axis in 0..D {
+                own[axis] = (pick(isa, columns[axis], at) - centers[axis]) * scale;
+                square =
+                    if axis == 0 { own[0] * own[0] } else { own[axis].mul_add(own[axis], square) };
+            }
+            value.store(values, vector);
+            for axis in 0..D {
+                own[axis].store(outputs[axis], vector);
+            }
+            if D == 0 {
+                square = isa.load(lengths, vector);
+            }
+            square.sqrt().store(lengths, vector); // here it overlaps with the loads
         }
     }
 
@@ -127,20 +157,21 @@ impl Neighborhood {
     #[inline(always)]
     fn flatten<S: Isa>(&mut self, isa: S, frame: &Frame, scale: f64) {
         let vectors = self.padded / S::LANES;
-        let (offsets, squares) = (&mut self.offsets[..], &mut self.weights[..]);
+        let (offsets, lengths) = (&mut self.offsets[..], &mut self.weights[..]);
         for vector in 0..vectors {
             let mut flat = [isa.zero(); 2];
             for axis in 0..3 {
                 let chord = isa.load(offsets, axis * vectors + vector);
                 flat = [flat[0] + chord * frame[0][axis], flat[1] + chord * frame[1][axis]];
             }
-            let haversine = isa.load(squares, vector);
+            let sine = isa.load(lengths, vector).min(isa.splat(1.0));
+            let haversine = sine * sine;
             let mut stretch = haversine.polynomial(&ARC_SERIES);
             if isa.splat(ARC_SERIES_LIMIT).lt(haversine).bits() != 0 {
                 // The antipode has no bearing, and is put to the east.
                 flat[0] = flat[0] + 1e-100;
                 let length = (flat[0] * flat[0] + flat[1] * flat[1]).sqrt();
-                let sines = haversine.min(isa.splat(1.0)).sqrt().to_array();
+                let sines = sine.to_array();
                 let exact = isa.build(|lane| sines[lane].asin()) / length;
                 stretch = isa.splat(ARC_SERIES_LIMIT).lt(haversine).select(exact, stretch);
             }
@@ -148,24 +179,25 @@ impl Neighborhood {
             let (east, north) = (flat[0] * stretch * scale, flat[1] * stretch * scale);
             east.store(offsets, vector);
             north.store(offsets, vectors + vector);
-            (east * east + north * north).store(squares, vector);
+            (east * east + north * north).sqrt().store(lengths, vector);
         }
     }
 
     #[inline(always)]
     fn weigh<S: Isa>(&mut self, isa: S, model: &Mls) {
-        let weights = &mut self.weights[..self.padded];
+        let (weights, values) = (&mut self.weights[..self.padded], &self.values[..self.padded]);
         model.settings.weight.apply(isa, weights);
         self.tied = self.radius == 0.0;
         loop {
             if self.tied {
                 weights.fill(1.0);
             }
-            let last = self.padded - 2 * S::LANES;
+            let (last, real) = (
+                self.padded - 2 * S::LANES,
+                &REAL[2 * MAX_LANES - 2 * S::LANES + self.padded - self.len..],
+            );
             for vector in 0..2 {
-                let place = isa.build(|lane| (vector * S::LANES + lane) as f64);
-                let real = place.lt(isa.splat((self.len - last) as f64));
-                real.select(isa.load(&weights[last..], vector), isa.zero())
+                (isa.load(&weights[last..], vector) * isa.load(real, vector))
                     .store(&mut weights[last..], vector);
             }
             if let Some(own) = &model.data.weights {
@@ -175,20 +207,25 @@ impl Neighborhood {
                     (isa.load(weights, 0) * pick(isa, own, at)).store(weights, 0);
                 }
             }
-            let (mut even, mut odd) = (isa.zero(), isa.zero());
-            for pair in weights.chunks_exact(2 * S::LANES) {
-                (even, odd) = (even + isa.load(pair, 0), odd + isa.load(pair, 1));
+            let (mut totals, mut sums) = ([isa.zero(); 2], [isa.zero(); 2]);
+            for (weights, values) in
+                weights.chunks_exact(2 * S::LANES).zip(values.chunks_exact(2 * S::LANES))
+            {
+                for i in 0..2 {
+                    totals[i] += isa.load(weights, i);
+                    sums[i] = isa.load(weights, i).mul_add(isa.load(values, i), sums[i]);
+                }
             }
-            self.total_weight = (even + odd).sum();
+            self.total_weight = (totals[0] + totals[1]).sum();
+            self.mean = (sums[0] + sums[1]).sum() / self.total_weight;
             if self.total_weight > 0.0 || self.tied {
                 break;
             }
             self.tied = true;
         }
-        self.mean = dot(isa, weights, &self.values) / self.total_weight;
     }
 
-    /// Applies a stencil whose factors sum to `total`, and gives `write` each field's result.
+    /// Applies `scale` times a stencil, whose factors then sum to `total`, and gives `write` each field's result.
     ///
     /// Values are taken relative to a typical one, so that a constant field comes back exactly and
     /// a large offset costs no digits.
@@ -196,13 +233,16 @@ impl Neighborhood {
     pub fn apply(
         &self,
         model: &Mls,
-        stencil: &[f64],
+        (scale, stencil): (f64, &[f64]),
         total: f64,
         mut write: impl FnMut(usize, f64),
     ) {
         let fields = model.data.fields;
         if fields == 1 {
-            return write(0, total * self.mean + dispatch!(|isa| self.apply_one(isa, stencil)));
+            return write(
+                0,
+                total * self.mean + scale * dispatch!(|isa| self.apply_one(isa, stencil)),
+            );
         }
         let (values, typical) =
             (&model.data.values[..], self.positions[self.heaviest()] as usize * fields);
@@ -214,7 +254,7 @@ impl Neighborhood {
                 false => self.apply_many::<_, 1>(isa, values, fields, typical, stencil, &mut sums),
             });
             for field in 0..done.min(left) {
-                write(first + field, total * values[typical + field] + sums[field]);
+                write(first + field, total * values[typical + field] + scale * sums[field]);
             }
             first += done;
         }

@@ -20,6 +20,7 @@ macro_rules! by_terms {
             4 => $receiver.$function::<4>($($argument),*),
             6 => $receiver.$function::<6>($($argument),*),
             10 => $receiver.$function::<10>($($argument),*),
+            20 => $receiver.$function::<20>($($argument),*),
             _ => $receiver.$function::<0>($($argument),*),
         }
     };

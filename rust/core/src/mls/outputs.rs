@@ -34,31 +34,27 @@ impl Mls {
         wanted: &[Functional],
         out: &mut [f64],
     ) -> Result<Tally> {
-        let (fields, count) = (self.fields(), wanted.len());
-        ensure!(
-            out.len() == request.queries.len() * fields * count,
-            "the output has the wrong size"
-        );
-        let (out, (functionals, numbers)) = (SharedF64::new(out), self.numbered(wanted));
-        self.for_each_fit(job, request, &functionals, &|row, fitted| {
-            let Some((fit, near)) = fitted else {
-                out.write(row * fields * count, repeat_n(f64::NAN, fields * count));
+        let (functionals, numbers) = self.numbered(wanted);
+        let output = (self.fields() * wanted.len(), out);
+        self.for_each_fit(job, request, &functionals, output, &|_, fitted, out| {
+            let Some((fit, near)) = fitted else { return Ok(true) };
+            if self.basis.degree() == 0 && wanted.len() == 1 {
+                // A mean needs no stencil of its own.
+                near.apply(self, (1.0 / near.total_weight, near.weights()), 1.0, |field, value| {
+                    out[field] = value
+                });
                 return Ok(true);
-            };
+            }
             let mut determined = true;
             for (place, (&number, functional)) in numbers.iter().zip(wanted).enumerate() {
-                let write = |field: usize, value: f64| {
-                    out.set((row * fields + field) * count + place, value)
-                };
-                if let Some(stencil) = fit.stencil(number, near) {
-                    let scale = per_unit(near, functional);
-                    near.apply(self, stencil, f64::from(number == VALUE), |field, value| {
-                        write(field, value * scale)
-                    });
-                } else {
-                    (0..fields).for_each(|field| write(field, f64::NAN));
+                let Some(stencil) = fit.stencil(number, near) else {
                     determined = false;
-                }
+                    continue;
+                };
+                let stencil = (per_unit(near, functional), &*stencil);
+                near.apply(self, stencil, f64::from(number == VALUE), |field, value| {
+                    out[field * wanted.len() + place] = value;
+                });
             }
             Ok(determined)
         })
@@ -92,7 +88,7 @@ impl Mls {
         let (indices, factors) = (SharedI32::new(indices), SharedF64::new(factors));
         let (functionals, numbers) = self.numbered(std::slice::from_ref(functional));
         let rows = self.index.sites().rows();
-        self.for_each_fit(job, request, &functionals, &|row, fitted| {
+        self.for_each_fit(job, request, &functionals, (0, &mut []), &|row, fitted, _| {
             let (start, len) = (indptr[row] as usize, (indptr[row + 1] - indptr[row]) as usize);
             ensure!(
                 len == fitted.as_ref().map_or(1, |(_, near)| near.len),
@@ -128,23 +124,21 @@ impl Mls {
         with_condition: bool,
         out: &mut [f64],
     ) -> Result<()> {
-        ensure!(out.len() == request.queries.len() * DIAGNOSTICS, "the output has the wrong size");
-        let out = SharedF64::new(out);
-        self.for_each_fit(job, request, &self.numbered(&[]).0, &|row, fitted| {
-            let mut found = [0.0, f64::NAN, f64::NAN, f64::NAN, f64::NAN];
+        let functionals = self.numbered(&[]).0;
+        self.for_each_fit(job, request, &functionals, (DIAGNOSTICS, out), &|_, fitted, out| {
             if let Some((fit, near)) = fitted {
                 let amplification =
                     fit.stencil(VALUE, near).map_or(f64::NAN, |s| s.iter().map(|x| x.abs()).sum());
                 let condition = if with_condition { self.condition(fit, near) } else { f64::NAN };
-                found = [
+                out.copy_from_slice(&[
                     near.len as f64,
                     near.radius,
                     fit.effective_degree(),
                     condition,
                     amplification,
-                ];
+                ]);
             }
-            out.write(row * DIAGNOSTICS, found);
+
             Ok(true)
         })?;
         Ok(())

@@ -15,22 +15,16 @@ impl Mls {
     /// What the sites do not determine is 0, and an empty support gives NaN.
     pub fn polynomials(&self, job: &Job, request: Request, out: &mut [f64]) -> Result<Tally> {
         let (fields, terms) = (self.fields(), self.basis.terms());
-        ensure!(
-            out.len() == request.queries.len() * fields * terms,
-            "the output has the wrong size"
-        );
         let functionals: Vec<_> =
             (0..terms).map(|term| Functional::coefficient(&self.basis, term)).collect();
-        let out = SharedF64::new(out);
-        self.for_each_fit(job, request, &functionals, &|row, fitted| {
-            let unknown = if fitted.is_some() { 0.0 } else { f64::NAN };
-            out.write(row * fields * terms, std::iter::repeat_n(unknown, fields * terms));
+        self.for_each_fit(job, request, &functionals, (fields * terms, out), &|_, fitted, out| {
             let Some((fit, near)) = fitted else { return Ok(true) };
+            out.fill(0.0);
             for (term, functional) in functionals.iter().enumerate() {
                 if let Some(stencil) = fit.stencil_along_sites(term, near) {
-                    let scale = per_unit(near, functional);
+                    let stencil = (per_unit(near, functional), &*stencil);
                     near.apply(self, stencil, f64::from(term == VALUE), |field, value| {
-                        out.set((row * fields + field) * terms + term, value * scale);
+                        out[field * terms + term] = value;
                     });
                 }
             }

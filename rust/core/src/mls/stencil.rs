@@ -59,12 +59,10 @@ fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
     for term in 0..const { term_count(D, DEGREE as usize) } {
         own[term] = isa.splat(coefficients[term * S::LANES]);
     }
-    let vectors = |numbers| <[f64]>::chunks_exact(numbers, S::LANES);
-    let [xs, ys, zs] = [0, D.saturating_sub(2), D - 1].map(|axis| vectors(near.offsets(axis)));
-    let mut amplification = isa.zero();
-    for ((((w, x), y), z), out) in
-        vectors(near.weights()).zip(xs).zip(ys).zip(zs).zip(out.chunks_exact_mut(S::LANES))
-    {
+    let (xs, ys, zs) = (near.offsets(0), near.offsets(D.saturating_sub(2)), near.offsets(D - 1));
+    let (weights, out, mut amplification) = (near.weights(), &mut out[..near.padded], isa.zero());
+    for vector in 0..near.padded / S::LANES {
+        let (x, y, z) = (isa.load(xs, vector), isa.load(ys, vector), isa.load(zs, vector));
         let mut in_x = isa.zero();
         unrolled!(A down from if D == 3 { DEGREE } else { 0 }, {
             let mut in_y = isa.zero();
@@ -72,14 +70,14 @@ fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
                 let mut in_z = isa.zero();
                 unrolled!(C down from DEGREE - A - B, {
                     let coefficient = own[const { place(D, A, B, C) % 20 }];
-                    in_z = if A + B + C == DEGREE { coefficient } else { in_z.mul_add(isa.load(z, 0), coefficient) };
+                    in_z = if A + B + C == DEGREE { coefficient } else { in_z.mul_add(z, coefficient) };
                 });
-                in_y = if D < 2 || A + B == DEGREE { in_z } else { in_y.mul_add(isa.load(y, 0), in_z) };
+                in_y = if D < 2 || A + B == DEGREE { in_z } else { in_y.mul_add(y, in_z) };
             });
-            in_x = if D < 3 || A == DEGREE { in_y } else { in_x.mul_add(isa.load(x, 0), in_y) };
+            in_x = if D < 3 || A == DEGREE { in_y } else { in_x.mul_add(x, in_y) };
         });
-        let factor = in_x * isa.load(w, 0);
-        factor.store(out, 0);
+        let factor = in_x * isa.load(weights, vector);
+        factor.store(out, vector);
         amplification += factor.abs();
     }
     amplification.sum()

@@ -90,7 +90,7 @@ impl<'a> Finder<'a> {
         };
         let available = self.model.index.sites().len() - skipped;
         let limit = probe.nearest(query, center, k.min(available) + skipped)?;
-        probe.hits.retain(|_, square| square <= limit);
+        probe.hits.keep_within(limit);
         self.leave_out(probe, query);
         if available > k {
             return Some(space.distance(limit));

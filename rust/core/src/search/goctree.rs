@@ -12,7 +12,7 @@ use crate::{Result, ensure};
 
 const MAX_DEPTH: u32 = 30;
 /// Rows are split beyond Definition 3.1 while a ball's run in each keeps this many sites.
-const MIN_RUN: f64 = 14.0;
+const MIN_RUN: f64 = 24.0;
 /// Levels added along the last axis, where finer leaves cost a search nothing.
 const ROW_LEVELS: u32 = 3;
 

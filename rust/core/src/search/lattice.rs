@@ -3,7 +3,7 @@
 //! A row of cells along the last axis is one run. The cover of a ball is found axis by axis, each
 //! spending part of the squared radius, so that no cell outside the ball is ever enumerated.
 
-use super::{Reach, Run, Searcher, Sites};
+use super::{Memo, Reach, Run, Searcher, Sites};
 use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::{Buffer, Job, sort_by_key};
 use crate::simd::known;
@@ -222,13 +222,17 @@ impl Ordering for Lattice {
     }
 
     fn locate(&self, point: &[f64]) -> usize {
+        self.layout.cell::<0>(point)
+    }
+
+    fn locate_all(&self, coordinates: &[f64], dims: usize, places: &mut [u32]) {
         let layout = &self.layout;
-        by_dims!(point.len(), layout.cell(point))
+        by_dims!(dims, layout.fill_keys(coordinates, places))
     }
 }
 
 impl Searcher for Lattice {
-    fn cover(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
+    fn cover(&self, center: &[f64], square: f64, _: &mut Memo, runs: &mut Vec<Run>) {
         by_dims!(center.len(), self.cover_in(center, square, runs))
     }
 

@@ -12,6 +12,7 @@ mod index;
 mod kdtree;
 mod lattice;
 mod lists;
+mod memo;
 mod octree;
 mod probe;
 mod scan;
@@ -29,10 +30,11 @@ pub use scan::Hits;
 pub use sites::Sites;
 
 use crate::geometry::Ordering;
+use memo::Memo;
 
 /// Consecutive positions in a searcher's order.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Run {
+struct Run {
     pub start: u32,
     pub end: u32,
     /// All of its sites are known to lie in the ball.
@@ -41,16 +43,16 @@ pub struct Run {
 
 /// A squared radius at which to look for the nearest sites.
 #[derive(Clone, Copy)]
-pub enum Reach {
+enum Reach {
     /// It holds enough of them, and hardly more.
     Exact(f64),
     /// A guess that adds `radius` to the query's distance from the sites' box.
     Estimate { outside: f64, radius: f64 },
 }
 
-pub trait Searcher: Ordering + Send {
+trait Searcher: Ordering + Send {
     /// Appends ascending, disjoint runs that hold every site within `√square` of `center`.
-    fn cover(&self, center: &[f64], square: f64, runs: &mut Vec<Run>);
+    fn cover(&self, center: &[f64], square: f64, memo: &mut Memo, runs: &mut Vec<Run>);
 
     fn reach(&self, sites: &Sites, center: &[f64], k: usize) -> Reach;
 

@@ -1,6 +1,6 @@
 use super::scan::{Ball, Record};
 use super::select::{kth_square, sort_hits};
-use super::{Hits, Index, Lists, Reach, Run};
+use super::{Hits, Index, Lists, Memo, Reach, Run};
 use crate::geometry::{square_distance, square_limit};
 
 /// One thread's searches in an index, with the scratch memory that they share.
@@ -10,6 +10,7 @@ pub struct Probe<'a> {
     index: &'a Index,
     lists: Option<&'a Lists>,
     runs: Vec<Run>,
+    memo: Memo,
     spare: Vec<f64>,
     previous: Previous,
     pub hits: Hits,
@@ -28,8 +29,8 @@ struct Previous {
 
 impl<'a> Probe<'a> {
     pub fn new(index: &'a Index, lists: Option<&'a Lists>) -> Self {
-        let (runs, spare, previous, hits) = Default::default();
-        Self { index, lists, runs, spare, previous, hits }
+        let (runs, memo, spare, previous, hits) = Default::default();
+        Self { index, lists, runs, memo, spare, previous, hits }
     }
 
     /// Counts the sites within `√square`.
@@ -79,7 +80,7 @@ impl<'a> Probe<'a> {
         sorted: &mut Vec<(f64, u32)>,
     ) {
         if let Some(square) = self.nearest(query, center, k) {
-            self.hits.retain(|_, other| other <= square);
+            self.hits.keep_within(square);
         }
         sort_hits(&mut self.hits, self.index.sites().rows(), sorted);
         sorted.truncate(k);
@@ -156,7 +157,7 @@ impl<'a> Probe<'a> {
         self.runs.clear();
         match self.lists {
             Some(lists) => lists.cover(query, &mut self.runs),
-            None => self.index.searcher().cover(center, square, &mut self.runs),
+            None => self.index.searcher().cover(center, square, &mut self.memo, &mut self.runs),
         }
         self.runs.iter().map(|run| (run.end - run.start) as usize).sum()
     }

@@ -2,20 +2,23 @@
 
 use super::{Run, Sites};
 use crate::runtime::Aligned;
-use crate::simd::{Isa, MAX_LANES, Vector, known};
+use crate::simd::{Isa, MAX_LANES, known};
 use crate::{by_dims, dispatch};
 
+/// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
+/// processor that guards against speculation holds later loads back until that is known.
+pub(super) const GROUP: usize = 16;
 /// Room past the last hit for whole-vector writes and for padding.
-const SLACK: usize = 2 * MAX_LANES;
+const SLACK: usize = GROUP + MAX_LANES;
 
-/// For each four-bit mask, its set bits in order.
-static SET_BITS: [[u32; 4]; 16] = {
-    let mut table = [[0; 4]; 16];
+/// For each byte, its set bits in order.
+static SET_BITS: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
     let mut entry = 0;
-    while entry < 16 * 4 {
-        let (bits, lane) = (entry / 4, entry % 4);
+    while entry < 256 * 8 {
+        let (bits, lane) = (entry / 8, entry % 8);
         if bits >> lane & 1 == 1 {
-            table[bits][(bits & ((1usize << lane) - 1)).count_ones() as usize] = lane as u32;
+            table[bits][(bits & ((1usize << lane) - 1)).count_ones() as usize] = lane as u8;
         }
         entry += 1;
     }
@@ -65,6 +68,13 @@ impl Hits {
     pub(super) fn padded_squares(&mut self) -> &[f64] {
         self.squares[self.len..][..MAX_LANES].fill(f64::INFINITY);
         &self.squares[..self.len.next_multiple_of(MAX_LANES)]
+    }
+
+    /// Keeps the hits within `√square`.
+    pub fn keep_within(&mut self, square: f64) {
+        let padded = self.padded_squares().len();
+        let (positions, squares) = (&mut self.positions[..padded], &mut self.squares[..padded]);
+        self.len = dispatch!(|isa| keep_within(isa, positions, squares, square));
     }
 
     /// Keeps the hits for which `keep(position, square)` holds.
@@ -136,36 +146,68 @@ fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
         }
         while at < end {
             // Never fused, so that every instruction set rounds a distance as plain code does.
-            let mut square = isa.zero();
+            let mut group = [isa.zero(); GROUP];
             for axis in 0..center.len() {
-                let offset = match D {
-                    0 => load_at(isa, ball.sites.column(axis), at) - center[axis],
-                    _ => load_at(isa, columns[axis], at) - centers[axis],
+                let (column, center) = match D {
+                    0 => (ball.sites.column(axis), isa.splat(center[axis])),
+                    _ => (columns[axis], centers[axis]),
                 };
-                square = if axis == 0 { offset * offset } else { square + offset * offset };
-            }
-            let bits = square.le(limit).bits() & ((1 << (end - at).min(S::LANES)) - 1);
-            if SQUARES {
-                isa.compress(square, bits).store(&mut squares[found..found + S::LANES], 0);
-            }
-            for quad in 0..S::LANES.div_ceil(4) {
-                let bits = bits >> (4 * quad) & 15;
-                if POSITIONS {
-                    let (slots, lanes) =
-                        (&mut positions[found..found + 4], SET_BITS[bits as usize]);
-                    for i in 0..S::LANES.min(4) {
-                        slots[i] = lanes[i] + (at + 4 * quad) as u32;
-                    }
+                for vector in 0..GROUP / S::LANES {
+                    let offset = isa.load(&column[at..at + GROUP], vector) - center;
+                    group[vector] =
+                        if axis == 0 { offset * offset } else { group[vector] + offset * offset };
                 }
-                found += bits.count_ones() as usize;
             }
-            at += S::LANES;
+            let mut bits = 0;
+            for vector in 0..GROUP / S::LANES {
+                bits |= group[vector].le(limit).bits() << (vector * S::LANES);
+            }
+            bits &= (1 << (end - at).min(GROUP)) - 1;
+            let before = |lane: usize| (bits & ((1 << lane) - 1)).count_ones() as usize;
+            if SQUARES {
+                for vector in 0..GROUP / S::LANES {
+                    let own = bits >> (vector * S::LANES) & ((1 << S::LANES) - 1);
+                    group[vector] = isa.compress(group[vector], own);
+                }
+            }
+            if POSITIONS {
+                let halves = [SET_BITS[bits as usize & 255], SET_BITS[bits as usize >> 8 & 255]];
+                let slots = &mut positions[found..found + GROUP];
+                for half in 0..2 {
+                    let rows = isa.widen(halves[half], (at + 8 * half) as u32);
+                    slots[before(8 * half)..][..8].copy_from_slice(&rows);
+                }
+            }
+            if SQUARES {
+                let slots = &mut squares[found..found + GROUP];
+                for vector in 0..GROUP / S::LANES {
+                    group[vector].store(&mut slots[before(vector * S::LANES)..][..S::LANES], 0);
+                }
+            }
+            found += bits.count_ones() as usize;
+            at += GROUP;
         }
     }
     found
 }
 
 #[inline(always)]
-fn load_at<S: Isa>(isa: S, column: &[f64], at: usize) -> Vector<S> {
-    isa.load(&column[at..at + S::LANES], 0)
+fn keep_within<S: Isa>(isa: S, positions: &mut [u32], squares: &mut [f64], limit: f64) -> usize {
+    let mut kept = 0;
+    for at in (0..positions.len()).step_by(8) {
+        let (mut group, mut masks, mut bits, mut own) = ([isa.zero(); 8], [0; 8], 0, [0; 8]);
+        for vector in 0..8 / S::LANES {
+            let square = isa.load(&squares[at..at + 8], vector);
+            masks[vector] = square.le(isa.splat(limit)).bits();
+            group[vector] = isa.compress(square, masks[vector]);
+            bits |= masks[vector] << (vector * S::LANES);
+        }
+        own.copy_from_slice(&positions[at..at + 8]);
+        positions[kept..kept + 8].copy_from_slice(&isa.permute(own, SET_BITS[bits as usize & 255]));
+        for vector in 0..8 / S::LANES {
+            group[vector].store(&mut squares[kept..kept + S::LANES], 0);
+            kept += masks[vector].count_ones() as usize;
+        }
+    }
+    kept
 }

@@ -1,3 +1,4 @@
+use super::scan::GROUP;
 use crate::Result;
 use crate::geometry::Points;
 use crate::runtime::{Buffer, Job, SharedF64, ranges};
@@ -19,9 +20,9 @@ impl Sites {
     /// The points in the order `rows`.
     pub(super) fn gather(job: &Job, points: Points, rows: Buffer<u32>) -> Result<Self> {
         let (len, dims) = (rows.len(), points.dims());
-        // Room for a vector that starts at the last site; an odd number of cache lines keeps the
+        // Room for a group that starts at the last site; an odd number of cache lines keeps the
         // columns out of each other's cache sets.
-        let stride = 8 * ((len + MAX_LANES).div_ceil(8) | 1);
+        let stride = 8 * ((len + GROUP).div_ceil(8) | 1);
         let mut columns = Buffer::zeroed(stride * dims)?;
         let mut cutters: Vec<_> = columns.chunks_mut(stride).map(|c| c.chunks_mut(CHUNK)).collect();
         let chunks = rows

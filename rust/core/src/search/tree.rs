@@ -1,7 +1,7 @@
 //! A hierarchy of tight boxes over runs of sites: the storage of the kd-tree and the octree.
 
 use super::lattice::larger;
-use super::{Reach, Run, Searcher, Sites, push_run};
+use super::{Memo, Reach, Run, Searcher, Sites, push_run};
 use crate::by_dims;
 use crate::geometry::Ordering;
 use crate::simd::known;
@@ -65,34 +65,74 @@ impl Tree {
         })
     }
 
-    fn cover_in<const D: usize>(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
+    fn cover_in<const D: usize>(
+        &self,
+        center: &[f64],
+        square: f64,
+        memo: &mut Memo,
+        runs: &mut Vec<Run>,
+    ) {
         let center = &center[..known::<D>(center.len())];
+        let refill = |memo: &mut Memo, square| {
+            self.walk::<D>(center, square, false, |node, run| {
+                memo.remember(run, self.box_of::<D>(node, center))
+            })
+        };
+        if !memo.cover(center, square, runs, refill) {
+            self.walk::<D>(center, square, true, |_, run| {
+                push_run(runs, run);
+                true
+            });
+        }
+    }
+
+    /// Visits the leaves that a ball touches, in order, until `visit` returns false. With
+    /// `take_whole`, a node that lies inside the ball stands for all of its leaves.
+    #[inline(always)]
+    fn walk<const D: usize>(
+        &self,
+        center: &[f64],
+        square: f64,
+        take_whole: bool,
+        mut visit: impl FnMut(usize, Run) -> bool,
+    ) -> bool {
         let mut at = 0;
         while let Some(&Node { start, end, size }) = self.nodes.get(at) {
             if self.near::<D>(at, center) <= square {
-                let inside = size > 1 && self.far::<D>(at, center) <= square;
+                let inside = take_whole && size > 1 && self.far::<D>(at, center) <= square;
                 if size > 1 && !inside {
                     at += 1;
                     continue;
                 }
-                push_run(runs, Run { start, end, inside });
+                if !visit(at, Run { start, end, inside }) {
+                    return false;
+                }
             }
             at += size as usize;
         }
+        true
     }
 
-    fn locate_in<const D: usize>(&self, point: &[f64]) -> usize {
-        let point = &point[..known::<D>(point.len())];
-        let mut node = 0;
-        while self.nodes[node].size > 1 {
-            let mut best = (f64::INFINITY, node + 1);
-            for child in self.children(node) {
-                let square = self.near::<D>(child, point);
-                best = std::hint::select_unpredictable(square < best.0, (square, child), best);
+    /// Takes several queries down a level at a time, so that their cache misses overlap.
+    fn locate_in<const D: usize>(&self, coordinates: &[f64], dims: usize, places: &mut [u32]) {
+        const TOGETHER: usize = 16;
+        let dims = known::<D>(dims);
+        for (points, places) in coordinates.chunks(TOGETHER * dims).zip(places.chunks_mut(TOGETHER))
+        {
+            let (mut nodes, mut moved) = ([0; TOGETHER], true);
+            while std::mem::take(&mut moved) {
+                for (point, node) in points.chunks_exact(dims).zip(&mut nodes) {
+                    let mut best = (u64::MAX, *node);
+                    for child in self.children(*node) {
+                        let bits = self.near::<D>(child, point).to_bits();
+                        best = std::hint::select_unpredictable(bits <= best.0, (bits, child), best);
+                        moved = true;
+                    }
+                    *node = best.1;
+                }
             }
-            node = best.1;
+            places.iter_mut().zip(nodes).for_each(|(place, node)| *place = node as u32);
         }
-        node
     }
 
     /// Offers the sites below a node to the heap, nearest child first.
@@ -137,13 +177,19 @@ impl Ordering for Tree {
     }
 
     fn locate(&self, point: &[f64]) -> usize {
-        by_dims!(point.len(), self.locate_in(point))
+        let mut place = [0];
+        self.locate_all(point, point.len(), &mut place);
+        place[0] as usize
+    }
+
+    fn locate_all(&self, coordinates: &[f64], dims: usize, places: &mut [u32]) {
+        by_dims!(dims, self.locate_in(coordinates, dims, places))
     }
 }
 
 impl Searcher for Tree {
-    fn cover(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
-        by_dims!(center.len(), self.cover_in(center, square, runs))
+    fn cover(&self, center: &[f64], square: f64, memo: &mut Memo, runs: &mut Vec<Run>) {
+        by_dims!(center.len(), self.cover_in(center, square, memo, runs))
     }
 
     fn reach(&self, sites: &Sites, center: &[f64], k: usize) -> Reach {

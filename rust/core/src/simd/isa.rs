@@ -53,6 +53,18 @@ pub trait Isa: pulp::Simd {
         self.load(&packed, 0)
     }
 
+    /// `base` plus each of the bytes.
+    #[inline(always)]
+    fn widen(self, bytes: [u8; 8], base: u32) -> [u32; 8] {
+        bytes.map(|byte| base + u32::from(byte))
+    }
+
+    /// The items at these places.
+    #[inline(always)]
+    fn permute(self, items: [u32; 8], places: [u8; 8]) -> [u32; 8] {
+        places.map(|place| items[usize::from(place & 7)])
+    }
+
     /// Lane `i` is the sum of the lanes of vector `i` of `numbers`.
     #[inline(always)]
     fn sum_each(self, numbers: &[f64]) -> Vector<Self> {
@@ -112,6 +124,17 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn widen(self, bytes: [u8; 8], base: u32) -> [u32; 8] {
+            let wide = self.avx2._mm256_cvtepu8_epi32(cast([bytes, [0; 8]]));
+            cast(self.avx2._mm256_add_epi32(wide, cast([base; 8])))
+        }
+
+        #[inline(always)]
+        fn permute(self, items: [u32; 8], places: [u8; 8]) -> [u32; 8] {
+            cast(self.avx2._mm256_permutevar8x32_epi32(cast(items), cast(self.widen(places, 0))))
+        }
+
+        #[inline(always)]
         fn sum_each(self, numbers: &[f64]) -> Vector<Self> {
             let [a, b, c, d]: [__m256d; 4] =
                 bytemuck::pod_read_unaligned(bytemuck::cast_slice(&numbers[..16]));
@@ -127,6 +150,16 @@ mod x86 {
     }
 
     impl Isa for V4 {
+        #[inline(always)]
+        fn permute(self, items: [u32; 8], places: [u8; 8]) -> [u32; 8] {
+            V3::permute(*self, items, places)
+        }
+
+        #[inline(always)]
+        fn widen(self, bytes: [u8; 8], base: u32) -> [u32; 8] {
+            V3::widen(*self, bytes, base)
+        }
+
         #[inline(always)]
         fn mask_bits(self, mask: Mask<Self>) -> u32 {
             u32::from(mask.raw.0)
