@@ -1,0 +1,123 @@
+//! Generating functions: a radial weight times the polynomial that makes its moments vanish.
+
+use crate::functions::WENDLAND_C2;
+use crate::simd::{Isa, Vector};
+use crate::{Error, Result, ensure};
+use std::f64::consts::{PI, TAU};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    Laguerre,
+    Wendland,
+}
+
+impl Family {
+    pub fn named(name: &str) -> Result<Self> {
+        match name {
+            "laguerre" => Ok(Self::Laguerre),
+            "wendland" => Ok(Self::Wendland),
+            _ => Err(Error::Invalid(format!("unknown generator {name:?}"))),
+        }
+    }
+
+    /// Beyond this, the polynomial's coefficients cancel too many digits.
+    fn max_order(self) -> usize {
+        if self == Self::Laguerre { 32 } else { 12 }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Generator {
+    pub family: Family,
+    /// Of the polynomial in the squared distance; the order is `2 * degree + 2`.
+    pub degree: usize,
+    /// The paper's D: squared distances are divided by it.
+    pub width: f64,
+    /// Constant first, and scaled so that the lattice's weights sum to 1.
+    coefficients: Vec<f64>,
+}
+
+impl Generator {
+    pub fn new(family: Family, order: usize, width: f64, dims: usize) -> Result<Self> {
+        let most = family.max_order();
+        ensure!(
+            order.is_multiple_of(2) && (2..=most).contains(&order),
+            "order must be even, and from 2 to {most} for this generator, not {order}"
+        );
+        ensure!((1e-2..=1e16).contains(&width), "width must be from 0.01 to 1e16, not {width:e}");
+        let (degree, half) = (order / 2 - 1, dims as f64 / 2.0);
+        let coefficients = match family {
+            Family::Laguerre => laguerre(degree, half, (PI * width).powf(-half)),
+            Family::Wendland => wendland(degree, dims, width.powf(-half)),
+        };
+        Ok(Self { family, degree, width, coefficients })
+    }
+
+    pub fn order(&self) -> usize {
+        2 * self.degree + 2
+    }
+
+    /// The distance beyond which the function is 0, or below 1e-12 of its peak.
+    pub fn reach(&self) -> f64 {
+        let square = match self.family {
+            Family::Laguerre => (30 + 3 * self.degree).clamp(36, 60) as f64,
+            Family::Wendland => 1.0,
+        };
+        (square * self.width).sqrt()
+    }
+
+    /// The distance over which the weight, without its polynomial, falls to about 1/e.
+    pub fn spread(&self) -> f64 {
+        self.width.sqrt() * if self.family == Family::Laguerre { 1.0 } else { 0.375 }
+    }
+
+    /// The weight of a node, from its squared distance over the width.
+    #[inline(always)]
+    pub fn at<S: Isa>(&self, square: Vector<S>) -> Vector<S> {
+        let weight = match self.family {
+            Family::Laguerre => (-square).exp(),
+            Family::Wendland => WENDLAND_C2.at(square.sqrt()),
+        };
+        weight * square.polynomial(&self.coefficients)
+    }
+}
+
+/// The coefficients of `scale` times a generalised Laguerre polynomial, constant first.
+pub fn laguerre(degree: usize, alpha: f64, scale: f64) -> Vec<f64> {
+    let at_zero: f64 = (1..=degree).map(|i| (i as f64 + alpha) / i as f64).product();
+    let mut coefficients = vec![scale * at_zero];
+    for i in 1..=degree {
+        let ratio = (degree + 1 - i) as f64 / (i as f64 * (i as f64 + alpha));
+        coefficients.push(-ratio * coefficients[i - 1]);
+    }
+    coefficients
+}
+
+/// Solves the moment conditions: the function's integral is `scale`, and its integrals against
+/// r², r⁴, ... vanish.
+fn wendland(degree: usize, dims: usize, scale: f64) -> Vec<f64> {
+    let sphere = (1..dims.div_ceil(2))
+        .map(|step| TAU / (dims - 2 * step) as f64)
+        .fold(if dims % 2 == 1 { 2.0 } else { TAU }, |area, factor| area * factor);
+    // The integral of r^(a − 1) (1 − r)⁴ over the unit interval.
+    let beta = |a: usize| 24.0 / (a..a + 5).map(|i| i as f64).product::<f64>();
+    let moment = |k: usize| sphere * (beta(2 * k + dims) + 4.0 * beta(2 * k + dims + 1));
+    let size = degree + 1;
+    let mut rows: Vec<Vec<f64>> = (0..size)
+        .map(|i| (i..i + size).map(moment).chain([if i == 0 { scale } else { 0.0 }]).collect())
+        .collect();
+    // The matrix is positive definite, so elimination needs no pivoting.
+    for i in 0..size {
+        let pivot = rows[i].clone();
+        for row in &mut rows[i + 1..] {
+            let factor = row[i] / pivot[i];
+            row.iter_mut().zip(&pivot).for_each(|(entry, above)| *entry -= factor * above);
+        }
+    }
+    let mut coefficients = vec![0.0; size];
+    for i in (0..size).rev() {
+        let known: f64 = (i + 1..size).map(|j| rows[i][j] * coefficients[j]).sum();
+        coefficients[i] = (rows[i][size] - known) / rows[i][i];
+    }
+    coefficients
+}
