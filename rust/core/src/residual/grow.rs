@@ -1,0 +1,162 @@
+//! Trains one tree, a level at a time, so that no result depends on the threads' timing.
+
+use super::cell::Cell;
+use super::explore::explore;
+use super::kernel::{Kernel, Refinement};
+use super::random::Random;
+use super::sample::Sample;
+use super::tree::{Node, Plane, Tree};
+use crate::runtime::{Job, SharedF64, SharedI32};
+use crate::{Result, ensure};
+
+/// The root's sample has this many sites for each dimension.
+const ROOT_SAMPLE: usize = 500;
+/// The other samples have this many for each centre of the average node.
+const SAMPLE_PER_CENTER: f64 = 100.0;
+/// Random splits put this range of percentages below the plane.
+const PERCENTILES: std::ops::Range<usize> = 37..63;
+
+pub struct Settings {
+    pub kernel: Kernel,
+    /// The largest residual that is wanted, over the largest magnitude of the values.
+    pub tolerance: f64,
+    /// The paper's ω₁ to ω₄.
+    pub max_condition: f64,
+    pub min_improvement: f64,
+    pub flatness: f64,
+    pub sites_per_center: f64,
+    pub seed: u64,
+}
+
+/// What the settings ask for, in the units of the values.
+pub struct Targets {
+    pub residual: f64,
+    pub improvement: f64,
+    /// The rounding error that one refinement may add.
+    pub noise: f64,
+}
+
+impl Targets {
+    pub fn new(settings: &Settings, peak: f64) -> Result<Self> {
+        ensure!(
+            settings.tolerance >= 0.0
+                && settings.max_condition >= 1.0
+                && settings.min_improvement >= 0.0
+                && (settings.flatness > 0.0 && settings.flatness < 1.0)
+                && settings.sites_per_center > 0.0,
+            "a setting of the residual tree is out of range"
+        );
+        Ok(Self {
+            residual: settings.tolerance * peak,
+            improvement: settings.min_improvement * peak,
+            noise: 0.1 * settings.tolerance.max(1e-13) * peak,
+        })
+    }
+}
+
+/// The nodes and the centres of the levels that are done.
+#[derive(Clone, Copy, Default)]
+struct Census {
+    nodes: usize,
+    centers: usize,
+}
+
+impl Census {
+    fn and(self, refinement: &Refinement) -> Self {
+        Self { nodes: self.nodes + 1, centers: self.centers + refinement.count }
+    }
+
+    fn mean(self) -> f64 {
+        (self.centers as f64 / self.nodes.max(1) as f64).max(1.0)
+    }
+}
+
+/// The work on one tree.
+pub struct Grower<'a> {
+    pub job: &'a Job,
+    pub settings: &'a Settings,
+    pub targets: &'a Targets,
+    /// Tree 0 splits at medians, and the others at random percentiles.
+    pub number: usize,
+    /// Receive each site's last residual, and its leaf.
+    pub residuals: SharedF64<'a>,
+    pub leaves: Option<SharedI32<'a>>,
+}
+
+/// The levels by which progress is reckoned: each site is a unit of work in each.
+pub fn expected_levels(sites: usize) -> usize {
+    (sites / 32).max(2).ilog2() as usize
+}
+
+type Trained = (Refinement, Option<(Plane, [Cell; 2])>);
+
+impl Grower<'_> {
+    pub fn grow(&self, root: Cell) -> Result<Tree> {
+        let (dims, mut levels_left) = (root.dims, expected_levels(root.len()));
+        let (mut nodes, mut level, mut census) = (Vec::new(), vec![root], Census::default());
+        while !level.is_empty() {
+            let next_level = nodes.len() + level.len();
+            let trained = self.job.map(level.drain(..).zip(nodes.len()..), |(cell, node)| {
+                let sites = cell.len();
+                let trained = self.train(cell, node, census)?;
+                self.job.advance(sites * levels_left.min(trained.1.as_ref().map_or(!0, |_| 1)));
+                Ok(trained)
+            })?;
+            for (refinement, split) in trained {
+                census = census.and(&refinement);
+                let fork = split.map(|(plane, children)| {
+                    level.extend(children);
+                    (next_level + level.len() - 2, plane)
+                });
+                nodes.push(Node { refinement, fork });
+            }
+            levels_left = levels_left.saturating_sub(1);
+        }
+        Ok(Tree { dims, nodes })
+    }
+
+    fn train(&self, mut cell: Cell, node: usize, census: Census) -> Result<Trained> {
+        let (job, settings, dims) = (self.job, self.settings, cell.dims);
+        let largest = cell.largest_residual();
+        if largest <= self.targets.residual {
+            return Ok(self.finish(&cell, node, Refinement::default()));
+        }
+        let mut random = Random::new(settings.seed, self.number, node);
+        let size = match node {
+            0 => ROOT_SAMPLE * dims,
+            _ => (SAMPLE_PER_CENTER * census.mean()) as usize,
+        };
+        let sample = Sample::draw(&cell, size, &mut random);
+        let refinement = explore(job, (settings, self.targets), &cell, &sample, largest)?;
+        cell.subtract(job, settings.kernel, &refinement)?;
+
+        let largest = cell.largest_residual();
+        let fewest = settings.sites_per_center * census.and(&refinement).mean();
+        if largest > self.targets.residual
+            && cell.len() as f64 >= 2.0 * fewest
+            && let Some(normal) = sample.split_normal(&sample.residuals(&cell, largest))
+        {
+            let percent = match self.number {
+                0 => 50,
+                _ => PERCENTILES.start + random.below(PERCENTILES.len()),
+            };
+            let (plane, below) = cell.cut(job, normal, percent)?;
+            if below.min(cell.len() - below) as f64 >= fewest {
+                let centers: Vec<_> = refinement.centers(dims).collect();
+                let children = cell.split(job, &plane, below, &centers)?;
+                return Ok((refinement, Some((plane, children))));
+            }
+        }
+        Ok(self.finish(&cell, node, refinement))
+    }
+
+    fn finish(&self, cell: &Cell, node: usize, refinement: Refinement) -> Trained {
+        for i in 0..cell.len() {
+            self.residuals.set(cell.row(i), cell.residual(i));
+            if let Some(leaves) = self.leaves {
+                leaves.set(cell.row(i), node as i32);
+            }
+        }
+        (refinement, None)
+    }
+}
