@@ -1,9 +1,228 @@
-from ._base import Model
+"""One global interpolant with a compactly supported kernel."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._arrays import Floats, Targets, as_sites
+from .._checks import choice, positive, whole_number
+from .._memory import require_memory
+from .._progress import progress_share
+from .._runtime import call
+from ..search._registry import build_searcher, parse_searcher
+from ..search._searcher import Searcher
+from ._base import Directions, Remarks
+from ._interpolant import (
+    COMPACT_KERNELS,
+    Distinct,
+    Interpolant,
+    first_copies,
+    first_directions,
+    saved_floats,
+    tail_terms,
+)
+from ._sparse_system import SOLVERS, SparseSystem, breadth_first
+from ._survey import Survey
+
+_BARE = "have no site within the radius, so they get the polynomial tail alone"
+# Sites whose neighbours choose the default radius.
+_SAMPLE = 2000
 
 
-class CompactRBF(Model):
+@dataclass(frozen=True)
+class Expansion:
+    searcher: Searcher
+    # By field: those of the sites, then those of the tail.
+    coefficients: Floats
+    # The tail is a polynomial in (point - centre) / unit.
+    centre: Floats
+    unit: float
+    solver: str
+    bandwidth: int
+    merged: int
+
+    @property
+    def searcher_name(self) -> str:
+        return self.searcher.name
+
+
+class CompactRBF(Interpolant[Expansion]):
+    """One interpolant through all the data: a compact kernel at each site, plus a polynomial.
+
+    Between sites that lie farther apart than `radius`, it sinks to the polynomial. For uneven
+    data, use `PartitionOfUnity`.
+
+    Parameters
+    ----------
+    radius
+        The support of the kernel. A larger one is more accurate, and costs more. None gives a
+        typical site 64 neighbours in 2-D and 128 in 3-D.
+    kernel
+        "wendland_c2", "wendland_c4", "wendland_c6" or "wu_c4".
+    degree
+        Of the polynomial tail; -1 for none.
+    solver
+        "band" factors the matrix in the order of `band_order`; "iterative" runs conjugate
+        gradients. "auto" takes the band while it is narrow.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).random((500, 2))
+    >>> CompactRBF(radius=0.3).fit(points, points.sum(axis=1)).predict([[0.5, 0.25]]).round(9)
+    array([0.75])
+    """
+
     _method = "compact_rbf"
 
+    def __init__(
+        self,
+        *,
+        radius: float | None = None,
+        kernel: str = "wendland_c2",
+        degree: int = 1,
+        solver: str = "auto",
+        searcher: Any = "auto",
+        scale: Any = None,
+        max_distance: float | None = None,
+        clip: Any = None,
+        threads: int | None = None,
+    ) -> None:
+        self._store(locals())
 
-def band_order() -> None:
-    raise NotImplementedError
+    @property
+    def radius_(self) -> float:
+        self._require_fitted()
+        return self.settings_["radius"]
+
+    @property
+    def solver_(self) -> str:
+        """The solver that was used, which is never "auto"."""
+        return self._fits[0].solver
+
+    @property
+    def bandwidth_(self) -> int:
+        """How far from the diagonal the matrix reaches, in the order of `band_order`."""
+        return self._fits[0].bandwidth
+
+    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+        parse_searcher(self.searcher)
+        params = self.get_params()
+        if params["radius"] is None:
+            measured = sites if survey.complete else sites[~np.isnan(survey.values).all(axis=1)]
+            params["radius"] = _default_radius(measured, self.threads)
+        return _settle(params, sites.shape[1])
+
+    def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Expansion:
+        settings, threads = self.settings_, self.threads
+        data = Distinct.merge(sites, values, threads)
+        sites, (count, dims) = data.sites, data.sites.shape
+        terms = tail_terms(dims, settings["degree"])
+        what, remedy = "the right-hand sides", "lower degree, or fit fewer fields at a time"
+        require_memory(32 * count * (terms + values.shape[1]), what, remedy)
+        low, high = np.array(_core.bounds(call(threads, sites.size), sites))
+        centre, unit = (low + high) / 2, float((high - low).max() / 2) or 1.0
+        monomials = np.empty((count, terms))
+        _core.tabulate_tail(
+            call(threads, monomials.size), self._frame(centre, unit), sites, monomials
+        )
+
+        with progress_share(0, 0.1):
+            searcher = build_searcher(self.searcher, sites, threads, radius=settings["radius"])
+            system = SparseSystem(searcher, sites, settings["kernel"], settings["radius"], threads)
+        with progress_share(0.1, 0.95):
+            coefficients, solver = system.interpolate(monomials, data.values, settings["solver"])
+        fit = Expansion(searcher, coefficients, centre, unit, solver, system.bandwidth, data.merged)
+
+        fitted, plain = np.empty_like(data.values), _core.Space.plain(dims)
+        with progress_share(0.95, 1):
+            self._sum(fit, Targets(sites, (count,)), plain, [], fitted)
+        remedy = "lower radius, round sites that nearly coincide, or use PartitionOfUnity"
+        data.report_misfit(abs(fitted - data.values).max(axis=0), remedy)
+        return fit
+
+    def _frame(self, centre: Floats, unit: float) -> tuple[int, list[float], float]:
+        return self.settings_["degree"], centre.tolist(), unit
+
+    def _evaluate(
+        self, fit: Expansion, targets: Targets, wanted: list[Directions], out: Floats
+    ) -> Remarks:
+        bare = self._sum(fit, targets, self._space.native, first_directions(wanted), out)
+        # Within such a max_distance, every query that keeps its value has a site.
+        blanked = self._max_distance is not None and self._max_distance <= self.radius_
+        return Counter({_BARE: 0 if blanked else bare})
+
+    def _sum(
+        self, fit: Expansion, targets: Targets, space: _core.Space, along: Directions, out: Floats
+    ) -> int:
+        kernel, radius = self.settings_["kernel"], self.settings_["radius"]
+        expansion = kernel, radius, self._frame(fit.centre, fit.unit), fit.coefficients
+        index, work = fit.searcher._index, out.size * fit.searcher.shape[0]
+        return sum(
+            _core.evaluate_compact(
+                call(self.threads, work), index, expansion, asked, along, out[rows]
+            )
+            for rows, asked in fit.searcher._requests(targets, space, radii=np.array([radius]))
+        )
+
+    def _fit_to_state(self, fit: Expansion) -> dict[str, Any]:
+        recipe = fit.searcher._recipe
+        searcher = {**recipe["options"], "name": recipe["name"]}
+        return {**vars(fit), "searcher": searcher, "sites": fit.searcher._points()}
+
+    def _fit_from_state(self, state: dict[str, Any], fields: int) -> Expansion:
+        dims = self._space.dims
+        self.settings_ = settings = _settle(self.settings_, dims)
+        sites = saved_floats(state, "sites", -1, dims)
+        size = len(sites) + tail_terms(dims, settings["degree"])
+        return Expansion(
+            build_searcher(state["searcher"], sites, self.threads, radius=settings["radius"]),
+            saved_floats(state, "coefficients", fields, size),
+            saved_floats(state, "centre", dims),
+            positive("unit", state["unit"]),
+            choice("solver", state["solver"], SOLVERS),
+            whole_number("bandwidth", state["bandwidth"], 0),
+            whole_number("merged", state["merged"], 0),
+        )
+
+
+def band_order(
+    points: ArrayLike, radius: float, *, searcher: Any = "auto", threads: int | None = None
+) -> NDArray[np.int64]:
+    """The order of the rows that gathers the pairs within `radius` into a band of a matrix.
+
+    It is a breadth-first search from row 0 that takes each point's neighbours by ascending row,
+    and starts again at the first row that is left.
+
+    Examples
+    --------
+    >>> band_order([0.0, 10.0, 1.0, 2.0, 11.0, -1.0], radius=1)
+    array([0, 2, 5, 3, 1, 4])
+    """
+    sites, radius = as_sites(points), positive("radius", radius, zero=True)
+    index = build_searcher(searcher, sites, threads, radius=radius)
+    return breadth_first(index.query_radius(sites, radius, sort=True), threads)[0]
+
+
+def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
+    tail_terms(dims, params["degree"])
+    radius = positive("radius", params["radius"])
+    if not 1 / _core.MAX_COORDINATE <= radius <= _core.MAX_COORDINATE:
+        raise ValueError(f"a radius of {radius:g} cannot be squared; use other units")
+    return {
+        "radius": radius,
+        "kernel": choice("kernel", params["kernel"], COMPACT_KERNELS),
+        "degree": int(params["degree"]),
+        "solver": choice("solver", params["solver"], ("auto", *SOLVERS)),
+    }
+
+
+def _default_radius(sites: Floats, threads: int | None) -> float:
+    sites = sites[first_copies(sites, threads) == np.arange(len(sites))]
+    wanted = {1: 16, 2: 64}.get(sites.shape[1], 128)
+    k, sample = min(wanted, len(sites)), sites[:: len(sites) // _SAMPLE + 1]
+    reaches = build_searcher("auto", sites, threads, neighbors=k).query_knn(sample, k).distances
+    return float(np.median(reaches[:, -1])) * (1 if k == wanted else 2) or 1.0

@@ -1,0 +1,163 @@
+"""A mesh as the zero set of an interpolated signed distance."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._arrays import Floats
+from .._checks import positive, whole_number
+from .._memory import require_memory
+from .._progress import progress_share
+from .._runtime import call
+from ..models._interpolant import first_copies
+from ..models._partition import PartitionOfUnity
+from ..search._protocol import Nearest
+from ..search._registry import build_searcher
+from ..search._searcher import Searcher
+from ._normals import (
+    NEIGHBORS,
+    as_cloud,
+    as_normals,
+    find_neighbors,
+    fit_normals,
+    repair_orientation,
+)
+
+_MAX_RESOLUTION = 1 << 16
+# Points closer than this share of a cell add nothing that the mesh could show.
+_GRAIN = 0.25
+# A step is halved, at most so often, until no point is nearer to its end than this share of it.
+_HALVINGS, _CLEARANCE = 5, 0.9
+# In local spacings: how far the mesh runs past an open edge, and the radius of a hole that closes.
+_OVERHANG, _HOLE = 1.0, 4.0
+_BYTES_PER_CELL = 300
+
+
+class Mesh(NamedTuple):
+    """Triangles that wind anticlockwise, seen from the side that the normals point to."""
+
+    vertices: Floats
+    """(V, 3) coordinates."""
+    faces: NDArray[np.int32]
+    """(T, 3) rows of `vertices`."""
+
+    def __repr__(self) -> str:
+        return f"<mesh of {len(self.vertices):,} vertices and {len(self.faces):,} faces>"
+
+
+def reconstruct_surface(
+    points: ArrayLike,
+    normals: ArrayLike | None = None,
+    resolution: int = 128,
+    *,
+    neighbors: int = NEIGHBORS,
+    smoothing: float = 0,
+    max_distance: float | None = None,
+    searcher: Any = "auto",
+    threads: int | None = None,
+) -> Mesh:
+    """A triangle mesh through scanned points, (N, 3), that ends where they end.
+
+    Parameters
+    ----------
+    normals
+        (N, 3), pointing outwards; None estimates them. A point whose normal is zero or NaN still
+        lies on the surface, but says nothing of its direction.
+    resolution
+        Cells along the longest side of the points' box.
+    neighbors
+        The points from which a normal and the local spacing are estimated.
+    smoothing
+        0 passes through the points. About 1 to 100 evens out noise; it has no unit.
+    max_distance
+        Keep the surface up to this far from the points. None closes small holes, and stops about
+        one spacing past an open edge.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).normal(size=(2000, 3))
+    >>> mesh = reconstruct_surface(points / np.linalg.norm(points, axis=1)[:, None], resolution=32)
+    >>> len(mesh.vertices) - len(mesh.faces) // 2  # Euler's number of a sphere
+    2
+    """
+    cloud = as_cloud(points, threads)
+    given = None if normals is None else as_normals(normals, cloud)
+    resolution = whole_number("resolution", resolution, 2, _MAX_RESOLUTION)
+    smoothing = positive("smoothing", smoothing, zero=True)
+    low, high = np.array(_core.bounds(call(threads, cloud.size), cloud))
+    edge = float((high - low).max()) / resolution or 1.0
+    # From here on lengths are in cells. The lattice lies clear of the box's flat sides.
+    origin = low - 0.37 * edge
+    cloud = (cloud - origin) / edge
+    grains = first_copies(np.floor(cloud / _GRAIN), threads)
+    rows = np.flatnonzero(grains == np.arange(len(cloud)))
+    cloud = cloud[rows]
+
+    with progress_share(0, 0.05):
+        nearest = find_neighbors(cloud, neighbors, searcher, threads)
+    with progress_share(0.05, 0.1):
+        if given is None:
+            directions = fit_normals(cloud, nearest.indices, threads)
+        else:
+            directions = repair_orientation(cloud, nearest.indices, given[rows], threads)
+    spacings = _local_spacings(nearest)
+    what = f"a mesh at resolution {resolution:,}"
+    require_memory(_BYTES_PER_CELL * float(spacings @ spacings), what, "lower resolution")
+    if max_distance is None:
+        reaches = spacings[:, None] * [_OVERHANG, _HOLE]
+    else:
+        reaches = np.full(
+            (len(cloud), 2), min(positive("max_distance", max_distance) / edge, 2 * resolution)
+        )
+
+    index = build_searcher("kdtree", cloud, threads)
+    with progress_share(0.1, 0.15):
+        sites, distances = _signed_samples(index, cloud, directions, spacings / 2)
+    field = PartitionOfUnity(
+        kernel="thin_plate_spline",
+        degree=2,
+        neighbors=64,
+        smoothing=smoothing * float(np.median(spacings)) ** 2,
+        guard=False,
+        searcher=searcher,
+        threads=threads,
+    )
+    with progress_share(0.15, 0.7):
+        fit = field.fit(sites, distances)._fits[0]
+    with progress_share(0.7, 1):
+        vertices, faces = _core.contour(
+            call(threads), fit.patches, field._solution(fit), index._index, reaches, 1.0
+        )
+    if not len(faces):
+        raise ValueError(
+            "no surface was found near the points; raise resolution, and check that they sample a surface"
+        )
+    return Mesh(origin + edge * vertices.reshape(-1, 3), faces.reshape(-1, 3))
+
+
+def _local_spacings(nearest: Nearest) -> Floats:
+    """The side of the square of surface that each point stands for; a stray one gets no more
+    than its neighbours do."""
+    own = nearest.distances[:, -1] * np.sqrt(np.pi / nearest.distances.shape[1])
+    return np.minimum(own, 1.5 * np.median(own[nearest.indices], axis=1))
+
+
+def _signed_samples(
+    index: Searcher, cloud: Floats, normals: Floats, steps: Floats
+) -> tuple[Floats, Floats]:
+    """The points at distance 0, and a point on each side of those that have a normal.
+
+    A step that ends near another part of the cloud would contradict it, so it is shortened.
+    """
+    sites, distances = [cloud], [np.zeros(len(cloud))]
+    for side in (1, -1):
+        rows, step = np.flatnonzero(normals.any(axis=1)), side * steps
+        for _ in range(_HALVINGS + 1):
+            ends = cloud[rows] + step[rows, None] * normals[rows]
+            is_clear = index.query_knn(ends, 1).distances[:, 0] >= _CLEARANCE * abs(step[rows])
+            sites.append(ends[is_clear])
+            distances.append(step[rows[is_clear]])
+            rows, step = rows[~is_clear], step / 2
+    return np.concatenate(sites), np.concatenate(distances)

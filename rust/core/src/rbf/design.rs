@@ -1,0 +1,154 @@
+//! Tables of kernels and monomials: a row for each function, a column for each point.
+
+use super::Kernel;
+use super::rows::subtract_rows;
+use crate::functions::Basis;
+use crate::runtime::Aligned;
+use crate::simd::{Isa, known, lanes};
+use crate::{by_dims, dispatch};
+
+/// Points in a patch's own frame, one array per axis, made up to whole vectors with the last point.
+#[derive(Default)]
+pub(super) struct Columns {
+    numbers: Aligned,
+    dims: usize,
+    pub len: usize,
+    pub width: usize,
+}
+
+impl Columns {
+    /// Takes `len >= 1` points, from `centre` and in multiples of `unit`.
+    #[inline]
+    pub fn load<'a>(
+        &mut self,
+        len: usize,
+        centre: &[f64],
+        unit: f64,
+        point: impl Fn(usize) -> &'a [f64],
+    ) {
+        let (width, scale) = (len.next_multiple_of(lanes()), 1.0 / unit);
+        (self.dims, self.len, self.width) = (centre.len(), len, width);
+        let numbers = self.numbers.sized(width * centre.len());
+        for i in 0..width {
+            for (axis, (x, centre)) in point(i.min(len - 1)).iter().zip(centre).enumerate() {
+                numbers[axis * width + i] = (x - centre) * scale;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn all(&self) -> &[f64] {
+        &self.numbers[..self.dims * self.width]
+    }
+
+    /// A row of squared distances to these points from each of the `sites`.
+    pub fn squares_from(&self, sites: &Self, table: &mut [f64]) {
+        by_dims!(self.dims, self.squares_in(sites, table));
+    }
+
+    fn squares_in<const D: usize>(&self, sites: &Self, table: &mut [f64]) {
+        let (width, points, centres) = (self.width, self.all(), sites.all());
+        dispatch!(|isa| {
+            let (dims, lanes) = (known::<D>(self.dims), isa.lanes());
+            for (site, row) in table.chunks_exact_mut(width).take(sites.len).enumerate() {
+                for (i, out) in row.chunks_exact_mut(lanes).enumerate() {
+                    let mut square = isa.zero();
+                    for axis in 0..dims {
+                        let x = isa.load(&points[axis * width + i * lanes..][..lanes], 0);
+                        let offset = x - centres[axis * sites.width + site];
+                        square = offset.mul_add(offset, square);
+                    }
+                    square.store(out, 0);
+                }
+            }
+        })
+    }
+
+    /// A row for each of the first `terms` monomials, `stride` apart.
+    pub fn monomials(&self, basis: &Basis, terms: usize, table: &mut [f64], stride: usize) {
+        for term in 0..terms {
+            let (earlier, row) = table.split_at_mut(term * stride);
+            if term == 0 {
+                row[..self.width].fill(1.0);
+                continue;
+            }
+            let (parent, axis) = basis.factors(term);
+            let factors = earlier[parent * stride..].iter().zip(self.axis(axis));
+            row.iter_mut().zip(factors).for_each(|(out, (parent, x))| *out = parent * x);
+        }
+    }
+
+    #[inline(always)]
+    fn axis(&self, axis: usize) -> &[f64] {
+        &self.numbers[axis * self.width..][..self.width]
+    }
+}
+
+/// The functions of one interpolant: a kernel at each site, then monomials.
+#[derive(Clone, Copy)]
+pub(super) struct Functions<'a> {
+    pub sites: &'a Columns,
+    pub kernel: (Kernel, f64),
+    pub basis: &'a Basis,
+    pub terms: usize,
+}
+
+/// Some functions, or their derivatives, at some points.
+#[derive(Default)]
+pub(super) struct Design {
+    table: Aligned,
+    spare: Aligned,
+    width: usize,
+}
+
+impl Design {
+    pub fn fill(&mut self, of: Functions, at: &Columns) {
+        let (kernels, monomials) = self.start(of, at);
+        of.kernel.0.values(of.kernel.1, kernels);
+        at.monomials(of.basis, of.terms, monomials, at.width);
+    }
+
+    pub fn fill_slopes(&mut self, of: Functions, at: &Columns, along: &[f64]) {
+        let width = at.width;
+        of.kernel.0.slopes(of.kernel.1, self.start(of, at).0);
+        let (kernels, slopes) = self.table.split_at_mut(of.sites.len * width);
+        dispatch!(|isa| {
+            for (site, row) in kernels.chunks_exact_mut(width).enumerate() {
+                for i in 0..width / isa.lanes() {
+                    let mut advance = isa.zero();
+                    for (axis, &step) in along.iter().enumerate() {
+                        advance += (isa.load(at.axis(axis), i) - of.sites.axis(axis)[site]) * step;
+                    }
+                    (isa.load(row, i) * advance).store(row, i);
+                }
+            }
+        });
+        let values = self.spare.sized(of.terms * width);
+        at.monomials(of.basis, of.terms, values, width);
+        slopes[..of.terms.min(1) * width].fill(0.0);
+        for term in 1..of.terms {
+            let (parent, axis) = of.basis.factors(term);
+            for (i, x) in at.axis(axis).iter().enumerate() {
+                slopes[term * width + i] =
+                    slopes[parent * width + i] * x + values[parent * width + i] * along[axis];
+            }
+        }
+    }
+
+    /// Returns the squared distances, and the room for the monomials.
+    fn start(&mut self, of: Functions, at: &Columns) -> (&mut [f64], &mut [f64]) {
+        self.width = at.width;
+        let table = self.table.sized((of.sites.len + of.terms) * at.width);
+        at.squares_from(of.sites, table);
+        table.split_at_mut(of.sites.len * at.width)
+    }
+
+    /// The functions, combined with these coefficients, at each point.
+    pub fn combine(&mut self, coefficients: &[f64]) -> &[f64] {
+        let sums = self.spare.sized(self.width);
+        sums.fill(0.0);
+        subtract_rows(sums, coefficients, &self.table, self.width);
+        sums.iter_mut().for_each(|sum| *sum = 0.0 - *sum);
+        sums
+    }
+}
