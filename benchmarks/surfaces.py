@@ -11,9 +11,10 @@ import time
 
 import numpy as np
 import pymeshlab
-import scatterfit as sf
 from plyfile import PlyData
 from scipy.spatial import cKDTree
+
+import scatterfit as sf
 
 
 def read_scan(path):

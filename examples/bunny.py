@@ -9,8 +9,9 @@ import argparse
 import time
 
 import numpy as np
-import scatterfit as sf
 from plyfile import PlyData
+
+import scatterfit as sf
 
 
 def draw(mesh, path):

@@ -8,9 +8,10 @@ import time
 import warnings
 
 import numpy as np
-import scatterfit as sf
 from scipy.spatial import ConvexHull
 from scipy.stats import qmc
+
+import scatterfit as sf
 
 
 def franke(points):

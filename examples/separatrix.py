@@ -9,8 +9,9 @@ wins, and above it the third. The picture needs matplotlib.
 import argparse
 
 import numpy as np
-import scatterfit as sf
 from scipy.stats import qmc
+
+import scatterfit as sf
 
 GROWTH, CAPACITY = np.array([1, 0.5, 2]), np.array([1, 2, 1])
 # How much each species (a row) suffers from each of the others, and from itself.

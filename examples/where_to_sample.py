@@ -9,9 +9,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import scatterfit as sf
 from numpy.typing import NDArray
 from scipy.stats import qmc
+
+import scatterfit as sf
 
 Floats = NDArray[np.float64]
 TOLERANCE = 0.01

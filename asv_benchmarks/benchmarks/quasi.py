@@ -1,6 +1,7 @@
 """ApproximateMLS: fitting, each summation, and grid to grid."""
 
 import numpy as np
+
 import scatterfit as sf
 
 from .common import SMOKE, halton, rmse, sizes, smooth

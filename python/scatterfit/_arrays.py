@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._memory import require_memory
+from ._memory import TooLargeError, require_memory
 from .grid import Grid
 
 Floats = NDArray[np.float64]
@@ -24,7 +24,11 @@ def as_floats(name: str, data: Any) -> Floats:
         if array.dtype == object and hasattr(data, "isna"):
             array = np.where(np.asarray(data.isna()), np.nan, array)
         if array.dtype.kind in "biufO":
+            if array.dtype != np.float64 or not array.flags.c_contiguous:
+                require_memory(8 * array.size, f"{name} as float64", "work in pieces")
             return np.require(array, np.float64, ["C", "A", "E"])
+    except TooLargeError:
+        raise
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     remedy = {

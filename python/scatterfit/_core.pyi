@@ -21,6 +21,7 @@ MAX_COORDINATE: float
 MAX_DEGREE: int
 MAX_DIMS: int
 MAX_TERMS: int
+REJECTED: float
 
 def __getattr__(name: str) -> Any: ...
 def cpu_count() -> int: ...
@@ -94,7 +95,14 @@ class Mls:
         directions: _Directions,
         matrix: tuple[_Floats, _Int32s, _Int64s],
     ) -> _Counts: ...
-    def diagnose(self, call: _Call, asked: _Asked, condition: bool, out: _Floats) -> None: ...
+    def diagnose(
+        self,
+        call: _Call,
+        asked: _Asked,
+        skipped: NDArray[np.integer] | float | None,
+        condition: bool,
+        out: _Floats,
+    ) -> None: ...
     def polynomials(self, call: _Call, asked: _Asked, out: _Floats) -> _Counts: ...
 
 def evaluate_piecewise(

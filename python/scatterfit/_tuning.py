@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from .models._support import default_neighbors, term_count
 
 Local = TypeVar("Local", bound=LocalModel)
 
-_WEIGHTS = ("peaked", "wendland_c4", "tricube")
+_WEIGHTS = ("wendland_c4", "peaked", "tricube")
 _MAX_DEGREE, _MAX_TERMS = 4, 130
 # Each support tried holds this many times the sites of the one before, up to a limit.
 _GROWTH, _MAX_NEIGHBORS = 1.5, 5000
@@ -37,8 +37,8 @@ def tune(
 ) -> Local:
     """A fitted copy of an `MLS` or `Shepard` model, with the settings of least held-out error.
 
-    Each trial predicts up to `sample` sites without themselves or their repeats. For each degree
-    and weight the support grows until the error rises again; it is a radius if the model has one,
+    Each trial predicts up to `sample` sites without themselves or their repeats. The support grows
+    or shrinks until the error rises again; it is a radius if the model has one,
     and a number of neighbours otherwise. `trials_` lists the trials, best first. With several
     fields, `rmse` is relative to each field's standard deviation.
     """
@@ -60,6 +60,9 @@ def tune(
     if weights is None:
         weights = [start.weight_] if params.get("power") else _WEIGHTS
 
+    if not len(degrees) or not len(weights):
+        raise ValueError("degrees and weights must each hold at least one to try")
+
     def trial(**settings: Any) -> dict[str, Any]:
         recipe = Recipe.resolve({**params, **settings}, count, dims, list, None)
         squares = np.concatenate([judge.mean_squares(recipe) for judge in judges])
@@ -68,16 +71,24 @@ def tune(
     support = "neighbors" if start.radius_ is None else "radius"
     own = params["neighbors"] if start.radius_ is None else start.radius_
     trials = [trial(degree=start.degree_, weight=start.weight_, **{support: own})]
-    pairs = list(itertools.product(degrees, weights))
-    for number, (degree, weight) in enumerate(pairs):
-        errors = []
-        for k in _ladder(dims, whole_number("degree", degree, 0), count):
+
+    def best_support(degree: int, weight: str, near: int) -> tuple[float, int]:
+        def error(k: int) -> float:
             size = k if support == "neighbors" else max(judge.radius_holding(k) for judge in judges)
-            with progress_share(number / len(pairs), number / len(pairs)):
-                trials.append(trial(degree=degree, weight=weight, **{support: size}))
-            errors.append(trials[-1]["rmse"])
-            if len(errors) > 2 and min(errors[-2:]) >= min(errors[:-2]) and min(errors) < math.inf:
-                break
+            trials.append(trial(degree=degree, weight=weight, **{support: size}))
+            return trials[-1]["rmse"]
+
+        return _descend(error, list(_ladder(dims, degree, count)), near)
+
+    # Every degree is tried with the first weight, and the best two with the others.
+    by_degree, near = {}, 0
+    for number, degree in enumerate(sorted(whole_number("degree", d, 0) for d in degrees)):
+        with progress_share(0.6 * number / len(degrees), 0.6 * number / len(degrees)):
+            _, near = by_degree[degree] = best_support(degree, weights[0], near)
+    pairs = list(itertools.product(sorted(by_degree, key=by_degree.__getitem__)[:2], weights[1:]))
+    for number, (degree, weight) in enumerate(pairs):
+        with progress_share(0.6 + 0.4 * number / len(pairs), 0.6 + 0.4 * number / len(pairs)):
+            best_support(degree, weight, by_degree[degree][1])
 
     trials.sort(key=lambda tried: tried["rmse"])
     if math.isinf(trials[0]["rmse"]):
@@ -90,12 +101,31 @@ def tune(
     return tuned
 
 
+def _descend(error: Callable[[int], float], ladder: list[int], near: int) -> tuple[float, int]:
+    """Walk from the rung nearest `near` until the best one has worse ones on both sides."""
+    errors: dict[int, float] = {}
+    best = min(range(len(ladder)), key=lambda rung: abs(ladder[rung] - near))
+    while True:
+        # Errors of small supports are erratic, and cheap to look past.
+        reach = 2 if ladder[best] < 200 else 1
+        for rung in range(max(best - reach, 0), min(best + reach + 1, len(ladder))):
+            if rung not in errors:
+                errors[rung] = error(ladder[rung])
+        found = min(
+            errors, key=lambda rung: (errors[rung], -rung if errors[rung] == math.inf else rung)
+        )
+        if found == best:
+            return errors[best], ladder[best]
+        best = found
+
+
 def _ladder(dims: int, degree: int, count: int) -> Iterator[int]:
     k = max(2 * term_count(dims, degree), 4)
-    while k < min(count, max(_MAX_NEIGHBORS, default_neighbors(dims, degree))):
+    most = max(_MAX_NEIGHBORS, default_neighbors(dims, degree))
+    while k < min(count, most):
         yield k
         k = math.ceil(k * _GROWTH)
-    if count <= _MAX_NEIGHBORS:
+    if count <= most:
         yield count
 
 

@@ -4,10 +4,11 @@ from math import pi
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from numpy.polynomial.polynomial import polyval
 from problems import lattice
 from scipy.special import eval_genlaguerre
+
+import scatterfit as sf
 
 # Table 1 of Fasshauer's paper: the polynomial in r², without its factor pi^(-s/2).
 LAGUERRE = {

@@ -2,8 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import franke, halton, lattice, rmse
+
+import scatterfit as sf
 
 pytestmark = pytest.mark.filterwarnings("error")
 

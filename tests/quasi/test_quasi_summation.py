@@ -4,10 +4,11 @@ import sys
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import lattice
 from scipy.spatial.distance import cdist
 from scipy.special import eval_genlaguerre
+
+import scatterfit as sf
 
 SUMMATIONS = ["direct", "taylor", "separable", "auto"]
 

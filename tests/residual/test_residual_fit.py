@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import franke, halton
 from scipy.spatial.distance import cdist
+
+import scatterfit as sf
 
 pytestmark = pytest.mark.filterwarnings("ignore:the tolerance")
 MODELS = [sf.ResidualTree, sf.ResidualForest]

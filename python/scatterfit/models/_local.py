@@ -106,9 +106,7 @@ class LocalModel(Model[Weighed]):
         targets = self._targets(queries)
         field = whole_number("field", field, 0, self.n_fields_ - 1)
         local = next(part for part in self._parts if field in part.columns).fit.local
-        table = targets.empty(5)
-        for rows, asked in local.requests(targets):
-            local.native.diagnose(local.call(self.threads, targets), asked, condition, table[rows])
+        table = local.diagnose(targets, condition, self.threads)
         distance = local.searcher._nearest(targets, self._space.native, 1).distances
         counts, radius, degree, conditions, amplification = table.T.reshape(5, *targets.shape)
         distance = distance.reshape(targets.shape)

@@ -124,6 +124,25 @@ class LocalFit:
             remarks += remarks_of(counts)
         return out, remarks
 
+    def diagnose(
+        self,
+        targets: Targets,
+        condition: bool,
+        threads: int | None,
+        without: Integers | None = None,
+    ) -> Floats:
+        """Neighbours, radius, degree, condition and amplification, in columns. With `without`,
+        the targets are embedded sites, each left out of its own fit."""
+        table, left_out = targets.empty(5), without is not None
+        for rows, asked in self.requests(
+            targets, self.searcher._space if left_out else None, int(left_out)
+        ):
+            skipped = None if without is None else without[rows]
+            self.native.diagnose(
+                self.call(threads, targets), asked, skipped, condition, table[rows]
+            )
+        return table
+
     def operator(
         self, targets: Targets, directions: Directions, threads: int | None
     ) -> tuple[tuple[Floats, Integers, Integers], Remarks]:

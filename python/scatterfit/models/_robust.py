@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats
+from .._arrays import Floats, Targets
 from .._progress import progress_share
 from .._runtime import call
 from ._local_fit import LocalFit
@@ -14,12 +14,13 @@ from ._recipe import Recipe
 from ._space import Space
 from ._support import default_neighbors
 
-_ROUNDS = 6
+# Rounds against one scale for all sites go on while that scale falls; they strike out blunders
+# together with the sites that these spoil. Rounds against local scales then readmit the latter,
+# and rugged ground.
+_GLOBAL_ROUNDS, _LOCAL_ROUNDS = range(3, 11), 3
 # Sites are judged on supports of at least this many default ones, under a flat weight, so that
 # a bad line is outvoted by its neighbours instead of agreeing with itself.
 _BREADTH = 3
-# Keeps a support solvable where all of its sites are in doubt.
-_LEAST_WEIGHT = 1e-9
 
 
 def robust_weights(
@@ -32,24 +33,34 @@ def robust_weights(
     """A weight from 0 to 1 for each site of one field."""
     sites, values, given = data
     neighbors = max(recipe.neighbors or 0, _BREADTH * default_neighbors(space.dims, recipe.degree))
-    judge = Recipe(recipe.degree, None, neighbors, "tricube", 2.0, False, True, None)
-    fit = LocalFit.build(searcher, space, judge, data, threads)
-    trust, rows = np.ones(len(sites)), np.arange(len(sites))
+    recipe = Recipe(recipe.degree, None, neighbors, "tricube", 2.0, False, False, None)
+    fit = LocalFit.build(searcher, space, recipe, data, threads)
     if len(sites) < 3 or np.ptp(values) == 0:
-        return trust
-    for number in range(_ROUNDS):
-        with progress_share(number / _ROUNDS, (number + 0.6) / _ROUNDS):
+        return np.ones(len(sites))
+    rows, targets = np.arange(len(sites)), Targets(sites, (len(sites),))
+    rounding = 1e-11 * (float(np.median(abs(values))) or float(abs(values).max()))
+    scales: list[float] = []
+    local_rounds = 0
+    while True:
+        done = len(scales) / (max(len(scales) - local_rounds + 1, 3) + _LOCAL_ROUNDS)
+        with progress_share(done, done):
             residuals = values - fit.at_sites(sites, rows, threads)[0]
-        # Residuals far below the usual one, or near rounding, say nothing about the scale.
-        rounding = 1e-11 * float(np.median(abs(values))) or 1e-11 * float(abs(values).max())
-        floor, sizes = max(float(np.median(abs(residuals))) / 10, rounding), np.empty_like(values)
-        _core.log_sizes(call(threads), residuals, floor, sizes)
-        mean = LocalFit.on_index(
-            fit.searcher, space, replace(judge, degree=0), (sizes, given), threads
-        )
-        with progress_share((number + 0.6) / _ROUNDS, (number + 1) / _ROUNDS):
-            trust = mean.at_sites(sites, rows, threads)[0][:, 0]
+            # A lone site is predicted badly through no fault of its own.
+            residuals /= np.maximum(fit.diagnose(targets, False, threads, rows)[:, 4:] / 2, 1)
+            scales.append(max(float(np.median(abs(residuals))), rounding))
+            settled = len(scales) > _GLOBAL_ROUNDS.start and scales[-1] > 0.8 * scales[-2]
+            if local_rounds or settled or len(scales) == _GLOBAL_ROUNDS.stop:
+                local_rounds += 1
+                sizes = np.empty_like(values)
+                _core.log_sizes(call(threads), residuals, max(scales[-1] / 2, rounding), sizes)
+                mean = LocalFit.on_index(
+                    fit.searcher, space, replace(recipe, degree=0), (sizes, given), threads
+                )
+                trust = mean.at_sites(sites, rows, threads)[0][:, 0]
+            else:
+                trust = np.full(len(sites), np.log(scales[-1]))
         _core.bisquare(call(threads), residuals, trust)
-        weights = np.maximum(trust, _LEAST_WEIGHT) * (1 if given is None else given)
-        fit = LocalFit.on_index(fit.searcher, space, judge, (values, weights), threads)
-    return trust
+        if local_rounds == _LOCAL_ROUNDS:
+            return np.where(trust > _core.REJECTED, trust, 0)
+        weights = trust if given is None else trust * given
+        fit = LocalFit.on_index(fit.searcher, space, recipe, (values, weights), threads)

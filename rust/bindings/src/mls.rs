@@ -57,10 +57,16 @@ impl Mls {
         py: Python,
         call: Call,
         asked: &Asked,
+        skipped: Option<Skipped>,
         work: impl FnOnce(&scatterfit_core::runtime::Job, Request) -> Result<T> + Send,
     ) -> Outcome<T> {
         let queries = asked.queries()?;
-        let request = Request { lists: asked.lists(), ..Request::new(&queries) };
+        let skip = match &skipped {
+            None => Skip::None,
+            Some(Skipped::Rows(rows)) => Skip::Rows(slice(rows)?),
+            Some(Skipped::Within(distance)) => Skip::Within(*distance),
+        };
+        let request = Request { queries: &queries, lists: asked.lists(), skip };
         call.run(py, |job| work(job, request))
     }
 }
@@ -103,13 +109,8 @@ impl Mls {
         let wanted =
             wanted.iter().map(|directions| Functional::derivative(self.0.basis(), directions));
         let (wanted, out) = (wanted.collect::<Result<Vec<_>>>()?, slice_mut(&mut out)?);
-        let skip = match &skipped {
-            None => Skip::None,
-            Some(Skipped::Rows(rows)) => Skip::Rows(slice(rows)?),
-            Some(Skipped::Within(distance)) => Skip::Within(*distance),
-        };
-        Self::answer(py, call, &asked, |job, request| {
-            self.0.evaluate(job, Request { skip, ..request }, &wanted, out).map(counts)
+        Self::answer(py, call, &asked, skipped, |job, request| {
+            self.0.evaluate(job, request, &wanted, out).map(counts)
         })
     }
 
@@ -121,7 +122,9 @@ impl Mls {
         mut sizes: Output<i64>,
     ) -> Outcome<()> {
         let sizes = slice_mut(&mut sizes)?;
-        Self::answer(py, call, &asked, |job, request| self.0.operator_sizes(job, request, sizes))
+        Self::answer(py, call, &asked, None, |job, request| {
+            self.0.operator_sizes(job, request, sizes)
+        })
     }
 
     fn operator(
@@ -136,7 +139,7 @@ impl Mls {
         let (mut factors, mut indices, indptr) = matrix;
         let (factors, indices, indptr) =
             (slice_mut(&mut factors)?, slice_mut(&mut indices)?, slice(&indptr)?);
-        Self::answer(py, call, &asked, |job, request| {
+        Self::answer(py, call, &asked, None, |job, request| {
             self.0.operator(job, request, &functional, indptr, indices, factors).map(counts)
         })
     }
@@ -146,11 +149,14 @@ impl Mls {
         py: Python,
         call: Call,
         asked: Asked,
+        skipped: Option<Skipped>,
         condition: bool,
         mut out: Output,
     ) -> Outcome<()> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &asked, |job, request| self.0.diagnose(job, request, condition, out))
+        Self::answer(py, call, &asked, skipped, |job, request| {
+            self.0.diagnose(job, request, condition, out)
+        })
     }
 
     fn polynomials(
@@ -161,7 +167,7 @@ impl Mls {
         mut out: Output,
     ) -> Outcome<Counts> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &asked, |job, request| {
+        Self::answer(py, call, &asked, None, |job, request| {
             self.0.polynomials(job, request, out).map(counts)
         })
     }
@@ -196,6 +202,7 @@ fn bisquare(py: Python, call: Call, residuals: Input, mut log_sizes: Output) -> 
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Mls>()?;
+    module.add("REJECTED", robust::REJECTED)?;
     module.add_function(wrap_pyfunction!(evaluate_piecewise, module)?)?;
     module.add_function(wrap_pyfunction!(log_sizes, module)?)?;
     module.add_function(wrap_pyfunction!(bisquare, module)?)

@@ -14,7 +14,7 @@ use crate::simd::{Isa, add_scaled, dot};
 const MIN_SPREAD: f64 = 1e-4;
 /// Sites that spread by less than this share of their distance from the query coincide.
 const MIN_SIZE: f64 = 1e-7;
-/// A monomial is dependent if less than this share of it is new.
+/// A monomial is dependent if less than this share is left when the earlier ones cancel it.
 const MIN_NOVELTY: f64 = 1e-5;
 
 #[derive(Default)]
@@ -40,6 +40,8 @@ pub(super) struct Careful {
     monomials: Aligned,
     q: Aligned,
     r: Vec<f64>,
+    /// The norms of the monomials.
+    sizes: Vec<f64>,
     taylor: Vec<f64>,
     solution: Vec<f64>,
 }
@@ -58,7 +60,9 @@ impl Careful {
         }
         self.spanned = self.query[self.rank..].iter().all(|x| x.abs() <= least);
         self.bases.resize(dims + 1, None);
-        self.bases[self.rank].get_or_insert_with(|| Basis::new(self.rank, basis.degree()));
+        let reduced =
+            self.bases[self.rank].get_or_insert_with(|| Basis::new(self.rank, basis.degree()));
+        self.degree = if self.rank == 0 { 0 } else { reduced.degree_within(near.len) };
         dispatch!(|isa| self.orthogonalise(isa, dims, near));
     }
 
@@ -87,7 +91,7 @@ impl Careful {
         }
     }
 
-    /// Gram-Schmidt, twice over for each monomial.
+    /// Gram-Schmidt, twice over for each monomial. Lowers `degree` to what the sites resolve.
     #[inline(always)]
     fn orthogonalise<S: Isa>(&mut self, isa: S, dims: usize, near: &Neighborhood) {
         let Some(basis) = &self.bases[self.rank] else { return };
@@ -105,10 +109,10 @@ impl Careful {
                 );
             }
         }
-        self.degree = if self.rank == 0 { 0 } else { basis.degree_within(near.len) };
         let terms = basis.terms_up_to(self.degree);
         let (monomials, q) = (self.monomials.sized(terms * len), self.q.sized(terms * len));
         monomials[..len].copy_from_slice(&self.roots[..len]);
+        self.sizes.clear();
         self.r.clear();
         for term in 0..terms {
             let (done, own) = monomials.split_at_mut(term * len);
@@ -132,7 +136,10 @@ impl Careful {
                 }
             }
             let novelty = dot(isa, column, column).sqrt();
-            if novelty <= MIN_NOVELTY * size || !novelty.is_finite() {
+            self.sizes.push(size);
+            if novelty <= MIN_NOVELTY * cancelled(&self.r, &self.sizes, &mut self.solution)
+                || !novelty.is_finite()
+            {
                 self.degree = basis.degree_within(term);
                 return;
             }
@@ -210,6 +217,22 @@ impl Careful {
         self.solution.clear();
         self.solution.extend(self.taylor.chunks_exact(width).map(applied));
     }
+}
+
+/// The largest part in the combination that leaves the newest monomial's novelty. A dependence
+/// in which that monomial plays a small role shows only beside this, not beside its own size.
+fn cancelled(r: &[f64], sizes: &[f64], shares: &mut Vec<f64>) -> f64 {
+    let newest = sizes.len() - 1;
+    shares.clear();
+    shares.extend(&r[r.len() - newest..]);
+    let mut largest = sizes[newest];
+    for term in (0..newest).rev() {
+        let column = &r[term * (term + 1) / 2..][..=term];
+        let share = shares[term] / column[term];
+        shares[..term].iter_mut().zip(column).for_each(|(other, r)| *other -= share * r);
+        largest = largest.max(share.abs() * sizes[term]);
+    }
+    largest
 }
 
 /// Jacobi's method: the eigenvectors in rows and the roots of the eigenvalues, largest first.

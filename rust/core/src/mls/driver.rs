@@ -21,12 +21,6 @@ pub struct Request<'a> {
     pub skip: Skip<'a>,
 }
 
-impl<'a> Request<'a> {
-    pub fn new(queries: &'a Queries<'a>) -> Self {
-        Self { queries, lists: None, skip: Skip::None }
-    }
-}
-
 /// How many queries did not get the full fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tally {

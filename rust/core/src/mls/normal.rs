@@ -12,6 +12,10 @@ use crate::simd::{Isa, MAX_LANES, known, lanes};
 /// A pivot this far below its diagonal entry has cost too many digits to be trusted.
 const MIN_PIVOT: f64 = 1e-5;
 
+/// So has a solution that grows this much from a right side of the matrix's own scale. Pivots
+/// alone miss a dependence in which the last term plays a small role.
+const MAX_GROWTH: f64 = 1e7;
+
 /// Calls `function::<M>(...)` with the number of terms if it is a common one, else with 0.
 macro_rules! by_terms {
     ($terms:expr, $receiver:ident.$function:ident($($argument:expr),*)) => {
@@ -147,6 +151,20 @@ impl<'a> Normal<'a> {
                         .store(lower, (first + row) * terms + column);
                 }
             }
+        }
+        let probe = self.scratch.sized(terms * S::LANES);
+        for term in 0..terms {
+            let size = isa.load(moments, gram[term * terms + term] as usize).sqrt();
+            let (row, mut sum) = (
+                &lower[term * terms * S::LANES..][..term * S::LANES],
+                size * [1.0, -0.618, 0.414][term % 3],
+            );
+            for earlier in 0..term {
+                sum = isa.load(row, earlier).neg_mul_add(isa.load(probe, earlier), sum);
+            }
+            sum.store(probe, term);
+            let good = (sum * sum * isa.load(inverses, term)).lt(isa.splat(MAX_GROWTH));
+            sound = good.select(sound, sound.min(isa.splat(term as f64)));
         }
         self.sound = sound.to_array();
     }

@@ -8,9 +8,12 @@ use crate::runtime::Job;
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::{Result, dispatch, ensure};
 
-/// A residual of this many typical sizes gets no weight. For normal errors the typical size, a
-/// geometric mean, is 0.53 σ, so this is Tukey's 4.685 σ.
-const CUTOFF: f64 = 8.84;
+/// A residual of this many typical sizes is rejected. For normal errors the typical size is
+/// about 0.67 σ, so this is close to Tukey's 4.685 σ.
+const CUTOFF: f64 = 7.0;
+/// Rejected sites keep less weight than this, the less the worse they are. Where a blunder has
+/// spoiled all sites around it, the others then outweigh it in the next round.
+pub const REJECTED: f64 = 1e-6;
 const CHUNK: usize = 1 << 14;
 
 /// Writes ln(max(|residual|, floor)). Residuals must not be NaN.
@@ -38,7 +41,8 @@ impl Step {
             Self::Bisquare => {
                 let share = residual * (-previous).exp() / CUTOFF;
                 let rest = (isa.splat(1.0) - share * share).max(isa.zero());
-                rest * rest
+                let excess = (share * share).max(isa.splat(1.0)).min(isa.splat(1e40));
+                (rest * rest).max(isa.splat(REJECTED) / (excess * excess))
             }
         }
     }

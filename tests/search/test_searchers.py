@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from problems import halton, lattice
+from scipy.spatial import KDTree
+
+import scatterfit as sf
+
+INDEXED = ["goctree", "kdtree", "blocks", "octree", "auto"]
+COORDINATES = st.one_of(
+    st.integers(-3, 3).map(float), st.floats(-1e6, 1e6).map(lambda x: round(x, 9))
+)
+
+
+@st.composite
+def sites_and_queries(draw):
+    dims = draw(st.integers(1, 5))
+    return [
+        draw(arrays(float, (draw(st.integers(1, 120)), dims), elements=COORDINATES)) for _ in "sq"
+    ]
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(sites_and_queries(), st.floats(0, 1e6), st.none() | st.floats(0, 10), st.integers(1, 20))
+def test_any_searcher_equals_brute_force(points, radius, hint, k):
+    sites, queries = points
+    distances = np.sqrt(sum((queries[:, [a]] - sites[:, a]) ** 2 for a in range(sites.shape[1])))
+    k = min(k, len(sites))
+    for name in INDEXED:
+        options = {"leaf_size": 3} if name in ("kdtree", "octree") else {}
+        searcher = sf.make_searcher(name, sites, hint, **options)
+        found = searcher.query_radius(queries, radius, sort=True)
+        assert found.indices.tolist() == (distances <= radius).nonzero()[1].tolist()
+        assert (
+            searcher.query_knn(queries, k).distances.tolist() == np.sort(distances)[:, :k].tolist()
+        )
+
+
+@pytest.mark.parametrize("name", INDEXED)
+@pytest.mark.parametrize("dims", [2, 3, 5])
+def test_large_sets_equal_scipy(name, dims, rng):
+    sites, queries = np.split(rng.random((153_000, dims)) ** 2, [150_000])
+    searcher, tree = sf.make_searcher(name, sites), KDTree(sites, balanced_tree=False)
+    distances, indices = tree.query(queries, 20)
+    found = searcher.query_knn(queries, 20)
+    np.testing.assert_allclose(found.distances, distances, rtol=1e-14)
+    assert (found.indices == indices).all()
+    assert (searcher.count_radius(queries, found.distances[:, -1]) == 20).all()
+    assert found.indices.dtype == np.int32
+
+
+@pytest.mark.parametrize("name", INDEXED)
+def test_degenerate_sets(name, rng):
+    on_a_line = rng.random((10_000, 2)) * [0, 1]
+    for sites in (on_a_line, np.ones((10_000, 2)), lattice(300), 2.0 ** -np.arange(400.0)[:, None]):
+        queries = sites[::97] + 0.25
+        expected = KDTree(sites).query(queries, 5)[0]
+        np.testing.assert_allclose(sf.make_searcher(name, sites).query_knn(queries, 5)[0], expected)
+
+
+@pytest.mark.parametrize("name", [*INDEXED, "brute"])
+@pytest.mark.parametrize("dims", [1, 2, 3, 6, 12])
+def test_index_takes_at_most_12_bytes_a_site(name, dims, rng):
+    for sites in (rng.random((40_000, dims)), rng.standard_cauchy((33_000, dims))):
+        for hint in (None, 1e-12):
+            assert (
+                sites.nbytes
+                < sf.make_searcher(name, sites, hint).nbytes
+                <= sites.nbytes + 12 * len(sites)
+            )
+
+
+def test_auto_leaves_the_goctree_when_leaves_would_crowd(rng):
+    even = halton(50_000, 2)
+    assert sf.make_searcher("auto", even).name == "goctree"
+    assert sf.make_searcher("auto", np.vstack([even, [1e3, 1e3]])).name == "kdtree"
+    assert sf.make_searcher("auto", rng.standard_t(2, (50_000, 3))).name == "kdtree"
+    assert sf.MLS().fit(even, even[:, 0]).searcher_name_ == "goctree"
+
+
+@pytest.mark.parametrize("name", ["goctree", "kdtree", "blocks", "octree"])
+def test_huge_answers_are_counted_but_not_listed(name, rng):
+    sites = rng.random((200_000, 2))
+    searcher = sf.make_searcher(name, sites)
+    assert searcher.count_radius(sites, 2).sum() == 200_000**2
+    if sf._memory.memory_limit() < 160e9:
+        with pytest.raises(MemoryError, match="40,000,000,000 neighbours would take 160 GB"):
+            searcher.query_radius(sites, 2)
+
+
+def test_grid_queries_are_flat_rows():
+    counts = sf.make_searcher("goctree", [[0.5, 2.5]]).count_radius(
+        sf.Grid([(0, 2), (0, 3)], spacing=1), 0
+    )
+    assert counts.tolist() == [0, 0, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda s: s.query_knn([[0, 0]], 10), "only 9 sites"),
+        (lambda s: s.query_knn([[0, 0]], 0), "at least 1"),
+        (lambda s: s.query_knn([[0, 0]], 1.5), "whole number"),
+        (lambda s: s.query_radius([[0, 0]], -1), "0 or more"),
+        (lambda s: s.query_radius([[0, 0]], np.nan), "0 or more"),
+        (lambda s: s.query_radius([[0, 0]], [1, 2]), "one per query"),
+        (lambda s: s.count_radius([[0, 0, 0]], 1), r"shape \(M, 2\)"),
+        (lambda _: sf.make_searcher("kdtre", [0]), "did you mean 'kdtree'"),
+        (lambda _: sf.make_searcher("kdtree", [0], leafsize=3), "did you mean 'leaf_size'"),
+        (lambda _: sf.make_searcher("kdtree", [0], leaf_size=0), "at least 1"),
+        (lambda _: sf.make_searcher("goctree", [[0, 0]], depth=20), "use at most 8"),
+        (lambda _: sf.make_searcher("auto", np.zeros((3, 10_000))), "transpose"),
+        (lambda _: sf.make_searcher("auto", []), "no points"),
+        (lambda _: sf.make_searcher("auto", [0, np.nan, 1, np.inf]), "rows 1, 3"),
+        (lambda _: sf.make_searcher("auto", [0, 1e-200]), "smaller units"),
+        (lambda _: sf.make_searcher("auto", [0, 1e200]), "row 1"),
+    ],
+)
+def test_mistakes_are_named(ask, message):
+    with pytest.raises(ValueError, match=message):
+        ask(sf.make_searcher("auto", lattice(3)))
