@@ -97,8 +97,9 @@ def gdal() -> None:
     print(said.splitlines()[-1])
     print(f"scatterfit: {mine:.1f} s, peak {peak / 1e9:.2f} GB, RMSE {error('ours.tif'):.2g}")
     options = (
-        f"-q --config GDAL_NUM_THREADS ALL_CPUS -txe 0 {SIDE} -tye 0 {SIDE} -outsize {CELLS} {CELLS} "
-        "-co TILED=YES -co COMPRESS=DEFLATE -co PREDICTOR=3 -co ZLEVEL=1 -co NUM_THREADS=ALL_CPUS"
+        f"-q --config GDAL_NUM_THREADS ALL_CPUS -txe 0 {SIDE} -tye 0 {SIDE} "
+        f"-outsize {CELLS} {CELLS} -co TILED=YES -co COMPRESS=DEFLATE -co PREDICTOR=3 "
+        "-co ZLEVEL=1 -co NUM_THREADS=ALL_CPUS"
     )
     # About 20 sites lie within the radius, so that hardly a cell is left empty.
     for method in ("linear", "invdistnn:radius=10:max_points=12"):

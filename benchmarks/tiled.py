@@ -59,10 +59,10 @@ def watch(command: list[str], kill: bool) -> tuple[float, list[int]]:
 def compare(millions: int, kill: bool, clusters: bool) -> None:
     side = round(10_000 * (millions / 200) ** 0.5)
     generate(millions, side, clusters)
-    job = [*SCATTERFIT, "grid", "*.parquet", "--bounds", f"0,{side},0,{side}", "--spacing", "1"]
-    seconds, peaks = watch(
-        [*job, *["-o", "tiled.tif", "--workers", "2", "--worker-memory", "1.5GB"]], kill
-    )
+    options = f"grid *.parquet --bounds 0,{side},0,{side} --spacing 1 --neighbors 48"
+    job = [*SCATTERFIT, *options.split()]
+    cluster = ["--workers", "2", "--worker-memory", "1.5GB"]
+    seconds, peaks = watch([*job, "-o", "tiled.tif", *cluster], kill)
     print(
         f"{millions} million sites to {side:,} squared: {seconds:.1f} s, "
         f"{seconds / millions:.2f} s a million, RMSE {error('tiled.tif'):.2g}; peak GB of the "

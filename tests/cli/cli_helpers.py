@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+
 from scatterfit.cli import main
 
 COMMAND = [sys.executable, "-m", "scatterfit"]

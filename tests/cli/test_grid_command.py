@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-import scatterfit as sf
 import xarray as xr
 from cli_helpers import COMMAND, plane, refused, run, spawn, write_sites
 from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import cKDTree
+
+import scatterfit as sf
 
 
 @pytest.fixture(autouse=True)
@@ -107,6 +108,12 @@ def test_the_date_line(west, geographic):
         assert_allclose((file.bounds.left, file.bounds.right), (179.9, 180.1))
         assert_allclose(file.read(1)[0, 1], 1)
         assert file.crs.to_epsg() == 4326
+
+
+def test_the_spacing_does_not_push_a_row_beyond_the_pole():
+    write_sites("a.csv", ("lon", "lat", "z"), low=(0, 80), high=(40, 90))
+    run("grid a.csv -o a.npz --spacing 3 --geographic")
+    assert_allclose(np.load("a.npz")["lat"], [81.5, 84.5, 87.5])
 
 
 def test_bounds_may_use_either_convention_of_longitude():

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import plyfile
 import pytest
-import scatterfit as sf
 from cli_helpers import plane, refused, run, write_sites
 from numpy.testing import assert_allclose
+
+import scatterfit as sf
 
 
 @pytest.fixture(autouse=True)

@@ -8,16 +8,18 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-import scatterfit as sf
 from distributed import Client, LocalCluster, as_completed
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import cKDTree
+
+import scatterfit as sf
 from scatterfit.distributed import _grid, predict_grid, predict_table
 from scatterfit.distributed._halo import Halos
 from scatterfit.distributed._tiles import split
-from scipy.spatial import cKDTree
 
 pytestmark = pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")
 
+K = sf.MLS().fit(np.eye(2), [0, 0]).neighbors_
 GRID = sf.Grid([(-0.1, 1.1), (0, 1)], shape=(60, 45))
 
 
@@ -99,7 +101,7 @@ def test_fields_missing_at_different_sites(client):
     compare(sf.Shepard(radius=0.05), table, values=["v", "w"], chunks=30)
 
 
-@pytest.mark.parametrize("count", [1, 48, 49])
+@pytest.mark.parametrize("count", [1, K, K + 1])
 def test_fewer_sites_than_a_support(client, count):
     compare(sf.MLS(), make_sites("even", count), chunks=30)
 
@@ -111,13 +113,22 @@ def test_large_offsets_and_one_chunk_of_many(client):
     assert_allclose(lazy[20:25, 3].compute(), expected[20:25, 3], rtol=0, atol=1e-8)
 
 
+def test_one_partition_and_one_tile(client):
+    table = make_sites("even", 200)
+    frame = dd.from_map(make_sites, ["even"], args=[200])
+    model = sf.MLS().fit(table[["x", "y"]], table.v)
+    assert_allclose(predict_grid(model, frame, GRID, values="v").compute(), model.predict(GRID))
+    at_sites = predict_table(model, frame, frame, values="v").compute()
+    assert_allclose(at_sites.v_predicted, model.predict(table[["x", "y"]]))
+
+
 @pytest.mark.parametrize("kind", ["clusters", "gaps"])
 def test_a_table_of_queries(client, kind, rng):
     table = make_sites(kind)
     queries = pd.DataFrame({"y": rng.random(4000), "x": rng.random(4000), "v": "kept"})
     queries.loc[7, "x"] = np.nan
     frames = dd.from_pandas(table, 3), dd.from_pandas(queries, 4)
-    result = predict_table(sf.MLS(), *frames, values="v", max_sites=1500).compute()
+    result = predict_table(sf.MLS(), *frames, values="v", max_sites=4000).compute()
     expected = sf.MLS().fit(table[["x", "y"]], table.v).predict(queries[["x", "y"]])
     assert list(result) == ["y", "x", "v", "v_predicted"]
     assert_array_equal(result.index, queries.index)
@@ -148,7 +159,7 @@ def test_halos_hold_every_neighbour_and_no_tile_holds_most_sites(kind):
     for block, halo in split(whole, halos, 20_000):
         sent = np.isin(leaves, halo.leaves)
         nodes = np.stack(np.meshgrid(*block.axes), axis=-1).reshape(-1, 2)
-        assert sent[tree.query(nodes, 49)[1]].all()
+        assert sent[tree.query(nodes, K + 1)[1]].all()
         assert sent.sum() < 25_000
 
 

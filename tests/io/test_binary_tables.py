@@ -1,5 +1,7 @@
 """Files written by each format's own library."""
 
+import gzip
+
 import laspy
 import numpy as np
 import openpyxl
@@ -8,6 +10,7 @@ import plyfile
 import pyproj
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
 from scatterfit.io import FileFormatError, _las, _parquet, read_points, read_table
 from scatterfit.io._open import open_source
 from scatterfit.io._source import ReadOptions
@@ -88,6 +91,18 @@ def test_sheets(tmp_path):
     assert read_points(tmp_path / "a.xlsx", sheet="1", decimal="comma").values[2] == 1.234
     with pytest.raises(FileFormatError, match="row 4, column 3"):
         read_points(tmp_path / "a.xlsx", sheet="second")
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"Read me": ["Surveyed in", 2020]}).to_excel(book, sheet_name="A", index=False)
+        FRAME.to_excel(book, sheet_name="B", index=False)
+    assert_array_equal(read_points(tmp_path / "a.xlsx").points, ROWS[:, :2])
+
+
+def test_compressed_parquet(tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(FRAME.to_parquet()))
+    assert_array_equal(read_points(tmp_path / "a.gz").points, ROWS[:, :2])
 
 
 def test_arrays_that_are_not_tables(tmp_path):

@@ -1,4 +1,5 @@
 import pytest
+
 from scatterfit.io import read_points
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from numpy.testing import assert_allclose, assert_array_equal
+
+import scatterfit as sf
 from scatterfit.io import FileFormatError, read_metadata
 
 pytestmark = pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")

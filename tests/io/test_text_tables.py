@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
 from scatterfit import ScatterfitWarning
 from scatterfit.io import FileFormatError, _streams, _text, read_points, read_table
 from scatterfit.io._open import open_source
@@ -67,6 +68,7 @@ SAME = {
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
     "title": "Survey of 12 May, 2020\n\n" + CLEAN,
+    "title as wide as the rows": "Survey 12 of\n\n" + BODY.replace(",", " "),
     "padded title": "Survey,,\nRows,4,\n,,\n" + CLEAN,
     "comments": '# made by a 5" probe\n# 1,2,3\n' + CLEAN.replace("\n3,", "\n# 9,9,9\n3,"),
     "commented header": "# x y z\n" + BODY.replace(",", " "),

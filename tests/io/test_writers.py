@@ -11,6 +11,7 @@ import pytest
 import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+
 from scatterfit import Grid, ScatterfitWarning, report_progress
 from scatterfit.io import write_grid, write_mesh, write_table
 
@@ -31,6 +32,7 @@ def write(path, shape=(5, 7), registration="cell", **options):
 @pytest.mark.parametrize("registration", ["cell", "node"])
 @pytest.mark.parametrize("shape", [(5, 7), (2100, 600)])
 def test_geotiff(tmp_path, shape, registration):
+    (tmp_path / "a.TIF.ovr").write_text("the overviews of an earlier file")
     grid, values = write(tmp_path / "a.TIF", shape, registration)
     with rasterio.open(tmp_path / "a.TIF") as file:
         assert file.crs.to_epsg() == 32610

@@ -1,5 +1,6 @@
 """The commands, and how their failures reach the user."""
 
+import functools
 import io
 import os
 import signal
@@ -55,9 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     # Unwinding, rather than dying, removes partial files and stops a local cluster.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    say_once = functools.cache(say)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             app(arguments, prog_name="scatterfit")
     except (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError) as error:
         if os.environ.get("SCATTERFIT_TRACEBACK"):

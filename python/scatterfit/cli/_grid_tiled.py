@@ -3,6 +3,7 @@
 import logging
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from .._progress import current_callback
-from .._warnings import warn
+from .._warnings import ScatterfitWarning, warn
 from ..grid import Grid
 from ..io._errors import require
 from ..io._grids import grid_format, is_geotiff, open_grid
+from ..io._las import LasSource
 from ..io._points import Inputs, Selection, warn_of_markers
 from ..io._raster import Raster
 from ..io._source import Span
@@ -41,6 +43,9 @@ from ._preview import Preview
 _WORKER_SETTINGS = {
     # Dask's default lets a gigabyte wait for the network in each worker.
     "distributed.p2p.comm.buffer": "100 MiB",
+    # Dask has glibc return every temporary array to the system, which halves the shuffle's speed.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.admin.large-graph-warning-threshold": "1 GB",
 }
 
@@ -86,9 +91,11 @@ def grid_tiled(
 
         frame = _frame(inputs, None)
         census = count(frame)
+        clouds = [s.source.rows for s in inputs.selections if isinstance(s.source, LasSource)]
+        filtered = sum(clouds) - census.rows if len(clouds) == len(paths) else 0
         if not census.sites:
-            raise inputs.nothing_usable(census.rows, 0)
-        report_rows(report, census.sites, census.rows - census.sites, files=len(paths))
+            raise inputs.nothing_usable(census.rows, filtered)
+        report_rows(report, census.sites, census.rows - census.sites, filtered, len(paths))
         labels = label(inputs, census.bounds, columns.crs, False, report)
         if labels.degrees:
             longitudes = np.append(census.sample[:, 0], census.bounds[0])
@@ -212,9 +219,15 @@ class _Piece:
 
     def read(self) -> Any:
         import pandas as pd
+        from distributed import warn as warn_client
 
         width = len(self._selection.axes) + len(self._selection.fields)
-        rows = np.concatenate([np.empty((0, width)), *self._selection.blocks(self._part)])
+        with warnings.catch_warnings(record=True) as caught:
+            rows = np.concatenate([np.empty((0, width)), *self._selection.blocks(self._part)])
+            warnings.simplefilter("ignore")  # or the worker would print each as well
+            for warning in caught:
+                if warning.category is ScatterfitWarning:
+                    warn_client(str(warning.message), ScatterfitWarning)
         if self._centre is not None:
             wrap(rows[:, 0], self._centre)
         return pd.DataFrame(rows, copy=False)

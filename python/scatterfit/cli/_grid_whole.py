@@ -55,6 +55,8 @@ def grid_whole(
         survey = read_survey(inputs, columns.crs, on_sphere(model), report, extent.centre)
         labels, data_box = survey.labels, box(survey.points)
         grid = extent.grid(data_box, len(survey.points), survey.points)
+    if on_sphere(model):
+        grid = _short_of_the_pole(grid)
     require_memory(
         8 * grid.size * (len(labels.fields) + len(layers)),
         f"a grid of {grid.size:,} cells",
@@ -111,3 +113,12 @@ def _near(grid: Grid, data_box: NDArray, labels: Labels) -> Grid:
         return grid
     bounds[0] += 360 * turns
     return Grid(bounds, shape=grid.shape, registration=grid.registration)
+
+
+def _short_of_the_pole(grid: Grid) -> Grid:
+    """Without the last row, if fitting the spacing pushed it beyond the North Pole."""
+    if not (grid.ndim == 2 and grid.extended[1] and grid.axes[1][-1] > 90):
+        return grid
+    bounds = np.array(grid.bounds)
+    bounds[1, 1] -= grid.spacing[1]
+    return Grid(bounds, spacing=grid.spacing, registration=grid.registration)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import griddata
 
 from .._progress import progress_share
 from .._warnings import warn
@@ -29,8 +30,6 @@ class _Baseline:
         return self
 
     def predict(self, queries: NDArray) -> NDArray:
-        from scipy.interpolate import griddata
-
         origin = self._points.mean(axis=0)  # Qhull loses sites at large offsets
         fields = []
         for field in self._values.T:

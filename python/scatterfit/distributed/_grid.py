@@ -126,6 +126,10 @@ def tiled_grid(
 
     name = "predict-grid-" + tokenize(delivered, repr(grid), sizes, model.kind, model.keywords)
     graph = dict(delivered.__dask_graph__())
+    for old_key, node in graph.items():
+        # Dask files a delayed value under another key than its own, and then fails to fuse it.
+        if isinstance(node, DataNode):
+            graph[old_key] = DataNode(old_key, node.value)
     partitions = enumerate(delivered.__dask_keys__())
     for index, window, chunk in zip(
         np.ndindex(*map(len, sizes)), product(*spans), tiles, strict=True

@@ -1,5 +1,6 @@
 """Outputs appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -61,6 +62,10 @@ def replacing(path: StrPath) -> Iterator[Path]:
             if partial.is_dir():  # a folder cannot be renamed over another
                 target.rename(retired)
         os.replace(partial, target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG):
+            raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
+        raise
     finally:
         if retired.exists() and not target.exists():
             retired.rename(target)

@@ -3,8 +3,10 @@
 import csv
 import io
 from dataclasses import replace
+from typing import Any
 
 from ._errors import FileFormatError, reading, require
+from ._numbers import is_number
 from ._source import ReadOptions, Source
 from ._streams import Stream
 from ._text import TextSource
@@ -23,7 +25,8 @@ def open_workbook(stream: Stream, options: ReadOptions) -> Source:
         book = CalamineWorkbook.from_filelike(file)
         names = book.sheet_names
         if options.sheet is None:
-            chosen = [name for name in names if book.get_sheet_by_name(name).height]
+            filled = [name for name in names if book.get_sheet_by_name(name).height]
+            chosen = [n for n in filled if _has_numbers(book.get_sheet_by_name(n))] or filled
         else:
             chosen = [name for name in names if name.casefold() == options.sheet.strip().casefold()]
             chosen = chosen or [n for i, n in enumerate(names, 1) if str(i) == options.sheet]
@@ -43,6 +46,13 @@ def open_workbook(stream: Stream, options: ReadOptions) -> Source:
         Stream(stream.label, text.getvalue().encode()),
         # The digits of a numeric cell are written here, so only text cells could have commas.
         replace(options, delimiter="\t", encoding="utf-8", decimal=None),
+    )
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """Whether a sheet could be a table, rather than notes about one."""
+    return any(
+        sum(is_number(_as_text(cell)) for cell in row) > 1 for row in sheet.to_python(nrows=100)
     )
 
 

@@ -92,6 +92,9 @@ def open_grid(path: StrPath, raster: Raster) -> Iterator[PieceWriter]:
     opener = grid_format(path, raster.grid.ndim).open
     with replacing(path) as partial_file, opener(partial_file, raster) as write:
         yield write
+    if is_geotiff(path):  # a GIS would go on showing the old file's overviews and statistics
+        for ending in (".ovr", ".aux.xml"):
+            Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
 def write_fields(path: StrPath, raster: Raster, fields: Sequence[NDArray]) -> None:

@@ -156,9 +156,9 @@ class _Trial:
             for n in sorted((n for n in self.rows if n < self.anchor), reverse=True):
                 row = self.rows[n]
                 cells = self._numeric_cells(row)
-                if len(row) == self.width and (
-                    any(map(is_number, cells)) or not any(map(is_text, cells))
-                ):
+                # Text among numbers is a bad cell if the line touches the table, or else a title.
+                flawed = any(map(is_number, cells)) and n + 1 == layout.first_line
+                if len(row) == self.width and (flawed or not any(map(is_text, cells))):
                     layout.first_line = n
                     continue
                 self._refuse_near_miss(label, n, layout.first_line)

@@ -11,12 +11,22 @@ from ._raster import GRID_MAPPING, PieceWriter, Raster, Window
 
 
 @contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if not str(error).startswith("NetCDF"):
+            raise
+        raise OSError(f"the file could not be written ({error}); is the disk full?") from error
+
+
+@contextmanager
 def open_netcdf(path: Path, raster: Raster) -> Iterator[PieceWriter]:
     import netCDF4
 
     axes, names = raster.variable_names()
     edge = max(2, 2 ** (16 // raster.grid.ndim))
-    with netCDF4.Dataset(path, "w") as file:
+    with _explained(), netCDF4.Dataset(path, "w") as file:
         file.setncatts({"Conventions": "CF-1.8", "source": "scatterfit"})
         file.setncattr("node_offset", int(raster.grid.registration == "cell"))  # for GMT
         labelled = zip(axes, raster.grid.axes, raster.axis_attributes(), strict=True)

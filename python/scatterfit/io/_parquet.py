@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from ._errors import reading
 from ._source import PART_ROWS, ArrowSource, ReadOptions, Span
-from ._streams import Stream
+from ._streams import Stream, arrow_reader
 
 
 class ParquetSource(ArrowSource):
@@ -28,7 +28,7 @@ class ParquetSource(ArrowSource):
         with (
             reading(self._stream.label, "Parquet"),
             pq.ParquetFile(
-                self._stream.plain_path or self._stream.seekable(),
+                self._stream.plain_path or arrow_reader(self._stream.head(-1)),
                 buffer_size=2**20,
                 pre_buffer=False,
                 page_checksum_verification=True,

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
+
 from ._errors import FileFormatError, reading
 
 MAX_LINE_BYTES = 2**20
@@ -72,6 +74,13 @@ class Stream:
         with self.content.open("rb") as file:
             start = file.read(8)
         return next((m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+
+
+def arrow_reader(content: bytes) -> pa.BufferReader:
+    """A copy that Arrow owns. Its threads may free a buffer after Python has begun to exit."""
+    buffer = pa.allocate_buffer(len(content))
+    memoryview(buffer).cast("B")[:] = content
+    return pa.BufferReader(buffer)
 
 
 def detect_encoding(head: bytes) -> str | None:

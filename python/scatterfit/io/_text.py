@@ -16,7 +16,7 @@ from ._errors import FileFormatError, quoted
 from ._layout import COMMENT, SPACES, SPREADSHEET_ERROR, WIDE_GAP, WIDE_SPACES, find_layout
 from ._numbers import standardise, to_floats
 from ._source import ReadOptions, Source, Span
-from ._streams import MAX_LINE_BYTES, LineBlocks, Stream, detect_encoding
+from ._streams import MAX_LINE_BYTES, LineBlocks, Stream, arrow_reader, detect_encoding
 
 PART_BYTES = 2**26
 _SAMPLE_BYTES, _SAMPLE_LINES = 2**18, 1000
@@ -162,7 +162,7 @@ class TextSource(Source):
         wanted = [names[column] for column in columns]
         try:
             table = pyarrow.csv.read_csv(
-                pa.BufferReader(block),
+                arrow_reader(block),
                 pyarrow.csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(
