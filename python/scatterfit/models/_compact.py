@@ -31,6 +31,8 @@ from ._survey import Survey
 _BARE = "have no site within the radius, so they get the polynomial tail alone"
 # Sites whose neighbours choose the default radius.
 _SAMPLE = 2000
+# The default radius is wider, and so more accurate, while the matrix has no more entries.
+_CHEAP_ENTRIES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class CompactRBF(Interpolant[Expansion]):
     ----------
     radius
         The support of the kernel. A larger one is more accurate, and costs more. None gives a
-        typical site 64 neighbours in 2-D and 128 in 3-D.
+        typical site 64 to 256 neighbours in 2-D and twice that in 3-D: more if sites are few.
     kernel
         "wendland_c2", "wendland_c4", "wendland_c6" or "wu_c4".
     degree
@@ -222,7 +224,8 @@ def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
 
 def _default_radius(sites: Floats, threads: int | None) -> float:
     sites = sites[first_copies(sites, threads) == np.arange(len(sites))]
-    wanted = {1: 16, 2: 64}.get(sites.shape[1], 128)
+    least = {1: 16, 2: 64}.get(sites.shape[1], 128)
+    wanted = min(max(_CHEAP_ENTRIES // len(sites), least), 4 * least)
     k, sample = min(wanted, len(sites)), sites[:: len(sites) // _SAMPLE + 1]
     reaches = build_searcher("auto", sites, threads, neighbors=k).query_knn(sample, k).distances
     return float(np.median(reaches[:, -1])) * (1 if k == wanted else 2) or 1.0

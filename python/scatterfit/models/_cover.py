@@ -26,7 +26,7 @@ class Cover(NamedTuple):
 
 
 def default_neighbors(dims: int, terms: int) -> int:
-    return max({1: 12, 2: 32, 3: 96}.get(dims, 128), 3 * terms)
+    return max({1: 12, 2: 32, 3: 96}.get(dims, 128), (5 if dims <= 3 else 3) * terms)
 
 
 def adaptive_cover(sites: Floats, neighbors: int, searcher: Any, threads: int | None) -> Cover:

@@ -64,7 +64,8 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         "adaptive" follows the density over the sites' box; "uniform" is the paper's equal balls
         in the convex hull. Queries beyond the cover give NaN.
     neighbors
-        About how many sites an adaptive patch holds. None is 32 in 2-D and 96 in 3-D.
+        About how many sites an adaptive patch holds. None is 32 in 2-D and 96 in 3-D, or more
+        for a long tail.
     guard
         Solve a patch with the linear kernel if it would swing far beyond its data, or miss them.
         None means on for the adaptive cover.

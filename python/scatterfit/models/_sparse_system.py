@@ -12,7 +12,7 @@ from ..search._searcher import Searcher
 
 SOLVERS = ("band", "iterative")
 # The band is the faster while its square is below this many times the entries of a row.
-_NARROW = 2500
+_NARROW = 1500
 # Multiplications that "auto" will spend on the band once the iteration has failed.
 _MAX_RESCUE = 1e12
 # A combination of monomials that is smaller than this at the sites is not resolved by them.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from .._arrays import Floats
+from .._arrays import Floats, Integers
 from .._checks import positive, whole_number
 from .._memory import require_memory
 from .._progress import progress_share
@@ -114,7 +114,10 @@ def reconstruct_surface(
 
     index = build_searcher("kdtree", cloud, threads)
     with progress_share(0.1, 0.15):
-        sites, distances = _signed_samples(index, cloud, directions, spacings / 2)
+        steps = np.minimum(spacings / 2, _thicknesses(cloud, directions, nearest.indices) / 3)
+        sites, distances = _signed_samples(
+            index, cloud, directions, np.maximum(steps, spacings / 100)
+        )
     field = PartitionOfUnity(
         kernel="thin_plate_spline",
         degree=2,
@@ -142,6 +145,16 @@ def _local_spacings(nearest: Nearest) -> Floats:
     than its neighbours do."""
     own = nearest.distances[:, -1] * np.sqrt(np.pi / nearest.distances.shape[1])
     return np.minimum(own, 1.5 * np.median(own[nearest.indices], axis=1))
+
+
+def _thicknesses(cloud: Floats, normals: Floats, nearest: Integers) -> Floats:
+    """How far along each normal the nearest sheet lies that faces the other way."""
+    thicknesses = np.full(len(cloud), np.inf)
+    for others in nearest.T:
+        rows = np.flatnonzero(np.einsum("ij,ij->i", normals, normals[others]) < -0.5)
+        depths = abs(np.einsum("ij,ij->i", normals[rows], cloud[others[rows]] - cloud[rows]))
+        thicknesses[rows] = np.minimum(thicknesses[rows], depths)
+    return thicknesses
 
 
 def _signed_samples(

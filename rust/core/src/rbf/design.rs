@@ -7,7 +7,7 @@ use crate::runtime::Aligned;
 use crate::simd::{Isa, known, lanes};
 use crate::{by_dims, dispatch};
 
-/// Points in a patch's own frame, one array per axis, made up to whole vectors with the last point.
+/// Points in a patch's own frame, one array per axis, made up to whole vectors with a repeat.
 #[derive(Default)]
 pub(super) struct Columns {
     numbers: Aligned,
@@ -29,10 +29,20 @@ impl Columns {
         let (width, scale) = (len.next_multiple_of(lanes()), 1.0 / unit);
         (self.dims, self.len, self.width) = (centre.len(), len, width);
         let numbers = self.numbers.sized(width * centre.len());
-        for i in 0..width {
-            for (axis, (x, centre)) in point(i.min(len - 1)).iter().zip(centre).enumerate() {
-                numbers[axis * width + i] = (x - centre) * scale;
+        for (axis, (column, centre)) in numbers.chunks_exact_mut(width).zip(centre).enumerate() {
+            for (i, out) in column.iter_mut().enumerate() {
+                *out = (point(i.min(len - 1))[axis] - centre) * scale;
             }
+        }
+    }
+
+    /// Takes the points of `source` in this order.
+    pub fn permute(&mut self, source: &Self, order: &[usize]) {
+        (self.dims, self.len, self.width) = (source.dims, source.len, source.width);
+        let columns = self.numbers.sized(source.all().len()).chunks_exact_mut(source.width);
+        for (column, from) in columns.zip(source.all().chunks_exact(source.width)) {
+            column.copy_from_slice(from);
+            column.iter_mut().zip(order).for_each(|(out, &i)| *out = from[i]);
         }
     }
 

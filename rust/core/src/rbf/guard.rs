@@ -8,13 +8,19 @@ use super::design::{Columns, Design};
 use super::local::{Local, System};
 use super::patches::compass;
 use crate::Result;
+use crate::geometry::Bounds;
 use crate::runtime::Job;
 
 /// How far towards the rim of its box a patch is tested.
 const PROBE_REACH: f64 = 0.75;
-/// Overshoots, in ranges of the patch's values, that are always kept and that need no vote.
+/// Overshoots, in ranges of the patch's values. A mild one is kept. A wild one is not, nor a
+/// severe one where the mean error is rough. On the others, the sites vote.
 const MILD: f64 = 0.1;
+const SEVERE: f64 = 0.5;
 const WILD: f64 = 2.0;
+const ROUGH: f64 = 0.03;
+/// Any overshoot is kept if the errors could add up to no more than this share of that range.
+const TRUSTED: f64 = 0.1;
 /// A site votes for the smooth kernel if that errs by less than this share of the linear one's error.
 const ADVANTAGE: f64 = 0.85;
 
@@ -48,6 +54,10 @@ impl Guard {
             self.places.extend((0..dims).map(place));
         }
         self.places.extend(centre);
+        let Bounds { low, high } = &system.patches.bounds;
+        for place in self.places.chunks_exact_mut(dims) {
+            (0..dims).for_each(|axis| place[axis] = place[axis].max(low[axis]).min(high[axis]));
+        }
         let (len, unit) = (self.places.len() / dims, system.trial.frames[system.patch][0]);
         self.probes.load(len, centre, unit, |i| &self.places[i * dims..][..dims]);
         self.design.fill(local.functions(system), &self.probes);
@@ -77,7 +87,9 @@ impl Guard {
         let (low, high) = (0..len).map(&value).fold((f64::MAX, f64::MIN), widen);
         let beyond = |most: f64, x: &f64| most.max(x - high).max(low - x);
         let overshoot = self.design.combine(coefficients).iter().fold(0.0, beyond);
-        if overshoot <= MILD * (high - low) {
+        // A lone patch is the global interpolant that was asked for, so only the worst will do.
+        let allowed = if system.patches.count() == 1 { WILD } else { MILD };
+        if overshoot <= allowed * (high - low) {
             return Ok(false);
         }
 
@@ -96,10 +108,12 @@ impl Guard {
             0 => 0.01 * (high - low), // the tail takes every site, so none can be left out
             count => known.map(|(c, entry)| (c / entry).abs()).sum::<f64>() / count as f64,
         };
-        if error * self.amplification <= overshoot / 2.0 {
+        if error * self.amplification <= TRUSTED * (high - low) {
             return Ok(false);
         }
-        if overshoot > WILD * (high - low) {
+        // A few blunders, such as a bad track, would lose the vote.
+        let limit = if error > ROUGH * (high - low) { SEVERE } else { WILD };
+        if overshoot > limit * (high - low) {
             return Ok(true);
         }
 

@@ -67,7 +67,7 @@ impl Local {
         self.pivots.iter().for_each(|pivot| self.order[pivot.0] = usize::MAX);
         self.order.retain(|&member| member != usize::MAX);
         self.order.extend(self.pivots.iter().map(|pivot| pivot.0));
-        self.ordered.load(len, centre, unit, |i| patches.site(members[self.order[i]]));
+        self.ordered.permute(&self.sites, &self.order);
 
         let width = self.ordered.width;
         let kernels = self.kernels.sized(len * width);

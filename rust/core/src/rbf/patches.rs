@@ -3,7 +3,7 @@
 use super::lookup::Lookup;
 use super::{Graph, Kernel};
 use crate::functions::Basis;
-use crate::geometry::{Points, is_usable, square_distance};
+use crate::geometry::{Bounds, Points, is_usable, square_distance};
 use crate::runtime::{Job, try_filled};
 use crate::simd::known;
 use crate::{Result, ensure};
@@ -15,6 +15,7 @@ pub struct Patches {
     /// Sites and centres are relative to this, so that an offset changes no choice.
     pub origin: Vec<f64>,
     pub sites: Vec<f64>,
+    pub(super) bounds: Bounds,
     /// For each patch, its centre and then its half-widths.
     pub boxes: Vec<f64>,
     /// A patch has weight in the ball within its box, and not in all of the box.
@@ -93,6 +94,7 @@ impl Patches {
         Ok(Self {
             lookup: Lookup::new(job, boxes, &origin)?,
             origin,
+            bounds: Bounds::of(job, sites)?,
             sites: copied(sites.coordinates())?,
             boxes: copied(boxes)?,
             round,

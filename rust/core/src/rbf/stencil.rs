@@ -89,7 +89,7 @@ impl Chooser<'_> {
         let (centre, halves) = shape.split_at(dims);
         self.members.clear();
         self.places.clear();
-        inside.iter().for_each(|&site| self.add(site));
+        inside.iter().for_each(|&site| self.add::<D>(site));
         if inside.len() == self.sites.len() {
             return;
         }
@@ -126,14 +126,16 @@ impl Chooser<'_> {
         let square = self.thinning * self.thinning * square_distance(place, centre);
         let is_new = !self.has_member_within::<D>(place, square);
         if is_new {
-            self.add(site);
+            self.add::<D>(site);
         }
         is_new
     }
 
-    fn add(&mut self, site: u32) {
+    #[inline]
+    fn add<const D: usize>(&mut self, site: u32) {
         self.members.push(site);
-        self.places.extend(self.sites.row(site as usize).iter().copied());
+        let dims = known::<D>(self.sites.dims());
+        self.places.extend_from_slice(&self.sites.coordinates()[site as usize * dims..][..dims]);
     }
 
     #[inline]

@@ -66,7 +66,7 @@ pub fn orient(job: &Job, cloud: Cloud, normals: &mut [f64]) -> Result<(usize, us
     })?;
     let mut forest = Forest { parents: try_filled((0, false), len)?, sizes: try_filled(1, len)? };
     forest.parents.iter_mut().zip(0..).for_each(|(parent, point)| parent.0 = point);
-    let (mut before, mut after) = (0, 0);
+    let (mut before, mut after, mut back_to_back) = (0, 0, 0);
     for (place, &edge) in sorted.order.iter().enumerate() {
         job.check()?;
         let (a, b) = ends(edge as usize);
@@ -76,11 +76,15 @@ pub fn orient(job: &Job, cloud: Cloud, normals: &mut [f64]) -> Result<(usize, us
             if place < sorted.starts[step(SURE)] as usize {
                 before += usize::from(agreement < 0.0);
                 after += usize::from(!is_kept);
+                let step = minus(cloud.points[b], cloud.points[a]);
+                let are_apart = dot(step, normals[a]) < 0.0 && dot(step, normals[b]) > 0.0;
+                back_to_back += usize::from(agreement < 0.0 && are_apart);
             }
         }
     }
     face_outwards(job, cloud, &mut forest, normals)?;
-    Ok((before, after))
+    // On one sheet about half of the opposed pairs stand back to back; across a thin part all do.
+    Ok((if 4 * back_to_back > 3 * before { 0 } else { before }, after))
 }
 
 /// Sums over a connected piece, by area, with positions taken from its root.
