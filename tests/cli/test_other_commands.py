@@ -74,6 +74,11 @@ def test_validate_is_fooled_neither_by_repeats_nor_by_close_neighbours():
     assert "--block-size" in refused("validate sites.csv --block-size 100")
 
 
+def test_validate_fails_when_only_a_baseline_is_left():
+    write_sites("a.csv", high=(500, 500))
+    assert "latitude" in refused("validate a.csv --geographic")
+
+
 def test_info():
     out = run("info sites.csv")[0]
     assert "400 rows" in out

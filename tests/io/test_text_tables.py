@@ -193,6 +193,7 @@ def test_a_bad_row_is_located(read, row, message, block_bytes, monkeypatch):
         (labelled("a") + '"open,1,2,3\nb,4,5,6\n', "line 6: a quote is not closed"),
         (labelled("a") + '",1,2,3\n",4,5,6\n', "line 6: a quote is not closed"),
         (CLEAN + "1" * (2**20 + 1), "line longer than 1,048,576 bytes"),
+        ("  12" * 200_000, "line 1: more than 10,000 cells"),
         (bytes(range(256)), "not a table of a known kind"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),

@@ -88,7 +88,8 @@ def assign_folds(
 
 def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict[str, Any]]:
     """A row for each field and model, best first, over the sites that every model predicted."""
-    errors, seconds, failures = {}, {}, []
+    errors, seconds, failures = {}, {}, set()
+    ours = {name for name, model in models.items() if not isinstance(model, _Baseline)}
     for number, (name, model) in enumerate(models.items()):
         start = time.perf_counter()
         try:
@@ -98,8 +99,8 @@ def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict
             ):
                 errors[name] = _held_out(model, survey, fold) - survey.values
         except (ValueError, MemoryError, RuntimeError) as error:
-            failures.append(error)
-            if len(failures) == len(models):
+            failures.add(name)
+            if failures >= (ours or set(models)):
                 raise
             warn(f"{name} failed and is left out: {str(error).strip().splitlines()[0]}")
             continue

@@ -32,7 +32,6 @@ def surface(
     import scatterfit
 
     from ..io._atomic import by_extension
-    from ..io._errors import require
     from ..io._mesh import MESH_FORMATS, write_mesh
     from ..io._names import fold
     from ..io._open import expand, open_source
@@ -42,7 +41,6 @@ def surface(
     report = Report()
     paths = expand(paths)
     by_extension(path, MESH_FORMATS, "a mesh")
-    require("a mesh", "skimage")
     check_outputs(paths, path, plot)
     sources = [open_source(name, reading.options()) for name in paths]
     if normals is None:

@@ -54,12 +54,11 @@ def choose_columns(
 ) -> tuple[list[int], list[int]]:
     """The coordinate and value columns; those left out are chosen if there is one way to."""
     axes, fields = find_columns(source, coords), find_columns(source, values)
+    named = any(source.columns)
     free = [
         i
         for i, name in enumerate(source.columns)
-        if source.numeric[i]
-        and i not in axes + fields
-        and not (any(source.columns) and is_counter(name))
+        if source.numeric[i] and i not in axes + fields and not (named and is_counter(name))
     ]
     if not axes:
         axes = _choose_axes(source, free, dims, spare=int(with_values and not fields))

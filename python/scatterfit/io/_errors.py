@@ -14,7 +14,6 @@ _EXTRAS = {
     "python_calamine": ("excel", "python-calamine"),
     "matplotlib": ("plot", "matplotlib"),
     "plyfile": ("mesh", "plyfile"),
-    "skimage": ("mesh", "scikit-image"),
     "dask": ("dask", '"dask[array,dataframe]"'),
     "distributed": ("dask", "distributed"),
     "pandas": ("dask", "pandas"),

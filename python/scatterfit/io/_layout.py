@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from ._errors import FileFormatError, quoted
 from ._names import axis_role
@@ -18,7 +19,8 @@ SPREADSHEET_ERROR = r"^\s*#(?:N/A|[A-Z/0]+[!?]|###)"
 
 _COMMENT = re.compile(COMMENT + "+")
 _UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m|ft|deg(rees?)?|°.?|%|met(er|re)s?|units?|[mk]g|nT|s")
-_SAMPLE_ROWS = 300
+MAX_COLUMNS = 10_000
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 300, 2**18
 
 
 @dataclass
@@ -62,10 +64,22 @@ def find_layout(label: str, lines: Sequence[str], delimiter: str | None, skip: i
     body = [(n, line) for n, line in numbered if not is_comment(line)]
     if not any(re.search("[0-9]", line) for _, line in body[1:] or body):
         body = numbered  # every row starts with a mark, as in "#1", "#2"
+    # Wide tables are judged by fewer rows.
+    sizes = accumulate(len(line) for _, line in body)
+    body = body[: max(3, sum(size <= _SAMPLE_CHARACTERS for size in sizes))]
     present = [d for d in DELIMITERS if any(d in line for _, line in body)]
-    trials = [
-        _Trial(body[:_SAMPLE_ROWS], numbered, d) for d in ([delimiter] if delimiter else present)
-    ]
+    choices = [delimiter] if delimiter else present
+    for n, line in body:
+        if (
+            len(line) > MAX_COLUMNS
+            and choices
+            and max(len(split_line(line, d)) for d in choices) > MAX_COLUMNS
+        ):
+            raise FileFormatError(
+                f"{label}, line {n + 1}: more than {MAX_COLUMNS:,} cells, which is the limit; a "
+                "table has a row for each site (gdal_translate -of XYZ makes one from a raster)"
+            )
+    trials = [_Trial(body[:_SAMPLE_ROWS], numbered, d) for d in choices]
     trials = [trial for trial in trials if trial.width > 1 or delimiter]
     best = max(trials, key=_Trial.merit, default=None) or _Trial(body, numbered, "\t")
     if not any(best.numeric):

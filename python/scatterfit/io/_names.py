@@ -29,6 +29,7 @@ def fold(name: str) -> str:
 
 def axis_role(name: str) -> str | None:
     """The coordinate that a name such as "Lat (deg)" or "x_m" stands for."""
+    name = name[:100]
     spellings = (fold(name), _SUFFIX.sub("", fold(name)))
     roles = (_ROLE_OF.get(re.sub(r"[\W_]", "", spelling)) for spelling in spellings)
     return next(filter(None, roles), None)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", "?", ".")
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
+_LONGEST = 400  # characters; float64 written in full has fewer
 _MINUS = "\u2212"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+|[dD][+-][0-9]+)?"  # Fortran writes 1.5D+03
 
@@ -28,7 +29,7 @@ PLAIN_NUMBER = r"^\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*$"
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.match(cell) for pattern in _READS_WITH.values())
+    return len(cell) <= _LONGEST and any(p.match(cell) for p in _READS_WITH.values())
 
 
 def is_text(cell: str) -> bool:
@@ -38,7 +39,7 @@ def is_text(cell: str) -> bool:
 
 def is_numberlike(cell: str) -> bool:
     """Whether a cell is a number, or is meant as one: (12), 12-, <12, 12%."""
-    return is_number(cell) or bool(re.fullmatch(r"[(<>~]? ?-?\d[\d,]*\.?\d* ?[)%°-]?", cell))
+    return is_number(cell) or bool(re.fullmatch(r"[(<>~]? ?-?\d[\d,]*(\.\d*)? ?[)%°-]?", cell))
 
 
 def holds_numbers(cells: Iterable[str]) -> bool:

@@ -9,10 +9,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ._errors import FileFormatError, reading
+from ._layout import MAX_COLUMNS
 from ._source import ArrowSource, ReadOptions, Source
 from ._streams import Stream
-
-_MAX_COLUMNS = 5000
 
 
 def open_arrays(stream: Stream, options: ReadOptions) -> Source:
@@ -30,7 +29,7 @@ def arrays_to_table(label: str, arrays: Mapping[str, NDArray]) -> pa.Table:
         if array.ndim == 0:
             continue
         if array.ndim > 2 or (
-            array.ndim == 2 and array.shape[1] > min(_MAX_COLUMNS, max(len(array), 50))
+            array.ndim == 2 and array.shape[1] > min(MAX_COLUMNS, max(len(array), 50))
         ):
             raise FileFormatError(
                 f"{label} holds an array of shape {array.shape}; a table has one row for each "

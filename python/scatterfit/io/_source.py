@@ -4,6 +4,7 @@ import codecs
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -74,7 +75,7 @@ class Source(ABC):
     notes: Sequence[str] = ()
     filtered = 0  # points passed over so far, as withheld or of another class
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [name or f"column{i + 1}" for i, name in enumerate(self.columns)]
 
