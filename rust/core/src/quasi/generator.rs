@@ -44,7 +44,7 @@ impl Generator {
             order.is_multiple_of(2) && (2..=most).contains(&order),
             "order must be even, and from 2 to {most} for this generator, not {order}"
         );
-        ensure!((1e-2..=1e16).contains(&width), "width must be from 0.01 to 1e16, not {width:e}");
+        ensure!((1e-2..=1e10).contains(&width), "width must be from 0.01 to 1e10, not {width:e}");
         let (degree, half) = (order / 2 - 1, dims as f64 / 2.0);
         let coefficients = match family {
             Family::Laguerre => laguerre(degree, half, (PI * width).powf(-half)),
