@@ -200,7 +200,6 @@ impl Nodes {
             let mut amounts = try_filled(0.0, inner)?;
             for lines in task.chunks_mut(lines) {
                 for polynomial in polynomials.chunks(fitted + ghosts) {
-                    job.check()?;
                     for upper in [false, true] {
                         // Counted from the innermost fitted node outwards.
                         let layer = |i: usize| {
@@ -209,9 +208,11 @@ impl Nodes {
                         };
                         amounts.fill(0.0);
                         for (i, &factor) in polynomial[..fitted].iter().enumerate() {
+                            job.check()?;
                             add_multiple(&mut amounts, factor, &lines[layer(i)..]);
                         }
                         for (i, &factor) in polynomial.iter().enumerate().skip(fitted) {
+                            job.check()?;
                             add_multiple(&mut lines[layer(i)..], factor, &amounts);
                         }
                     }
