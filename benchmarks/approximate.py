@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-import scatterfit as sf
 from measuring import franke, halton, rmse, run_named, timed, unit_lattice
 from scipy.interpolate import RegularGridInterpolator
+
+import scatterfit as sf
 
 ORDERS, SUMMATIONS = (2, 4, 6), ("direct", "taylor", "separable")
 rng = np.random.default_rng(0)

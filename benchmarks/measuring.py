@@ -7,10 +7,11 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+
 import scatterfit as sf
 
 _problems = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "problems.py"))
-franke, halton, rmse = (_problems[name] for name in ("franke", "halton", "rmse"))
+exponents, franke, halton, rmse = map(_problems.get, ("exponents", "franke", "halton", "rmse"))
 
 
 def timed(function, *arguments, repeats=1):

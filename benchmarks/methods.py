@@ -9,9 +9,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import scatterfit as sf
+import pandas as pd
 from measuring import franke, rmse, run_named, timed
 from scipy.interpolate import LinearNDInterpolator
+
+import scatterfit as sf
 
 SITES, QUERIES = 100_000, 100_000
 
@@ -87,7 +89,7 @@ def noisy():
 
 
 def tracks():
-    """depths in metres along ship tracks off Baja California, with a tenth of the blocks held out"""
+    """depths in metres along ship tracks off Baja California, a tenth of the blocks held out"""
     with lzma.open(data_file("baja-bathymetry.csv.xz"), "rt") as text:
         table = np.loadtxt(text, delimiter=",", skiprows=1)
     sites, site = np.unique(table[:, :2], axis=0, return_inverse=True)
@@ -108,5 +110,16 @@ def terrain():
     compare(sites[kept], heights[kept], sites[~kept], heights[~kept])
 
 
+def stations():
+    """the test errors of MLS on the official splits of SIC97 and SIC2004, untuned and tuned"""
+    for name, field in (("sic97", "rainfall"), ("sic2004", "dayx"), ("sic2004", "joker")):
+        table = pd.read_csv(data_file(f"{name}.csv"))
+        train, test = (table[table.split == split] for split in ("train", "test"))
+        known = train[["x", "y"]], train[field]
+        for model in (sf.MLS().fit(*known), sf.tune(sf.MLS(), *known)):
+            error = rmse(model.predict(test[["x", "y"]]), test[field])
+            print(f"  {name} {field:9} {error:6.2f}  {model!r}")
+
+
 if __name__ == "__main__":
-    run_named(__doc__, smooth, noisy, tracks, terrain)
+    run_named(__doc__, smooth, noisy, tracks, terrain, stations)

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-import scatterfit as sf
 from measuring import franke, halton, run_named, timed
+
+import scatterfit as sf
 
 
 def relative_errors(model, dims):

@@ -10,20 +10,34 @@ _Int64s = NDArray[np.int64]
 # Threads (0 for the caller's own), and who hears of progress.
 _Call = tuple[int, Callable[[float], object] | None]
 # Points or a grid's axes, their space, and a plugin's candidates.
-_Asked = tuple[_Floats | list[_Floats], Space, Lists | None]
+_Targets = _Floats | list[_Floats]
+_Asked = tuple[_Targets, Space, Lists | None]
 _Directions = list[list[float]]
 # Queries that were rank-deficient, empty, and short of a derivative.
 _Counts = tuple[int, int, int]
+_Integers = NDArray[np.integer]
+_Bytes = NDArray[np.uint8]
+# Compressed rows: indptr and indices.
+_Rows = tuple[_Integers, _Integers]
+# A kernel, its tail's degree and the patches' frames; then with coefficients and the guard's marks.
+_Trial = tuple[str, int, _Floats]
+_Solution = tuple[_Trial, _Floats, _Bytes]
+# A tail's degree, centre and unit.
+_Frame = tuple[int, list[float], float]
+# Points, and the rows of each one's neighbours.
+_Cloud = tuple[_Floats, _Integers]
+# The start, spacing and count of each axis of a lattice.
+_Axes = list[tuple[float, float, int]]
 
 __version__: str
 EARTH_RADIUS: float
 MAX_COORDINATE: float
 MAX_DEGREE: int
 MAX_DIMS: int
+MAX_PATCH_SITES: int
 MAX_TERMS: int
 REJECTED: float
 
-def __getattr__(name: str) -> Any: ...
 def cpu_count() -> int: ...
 def simd_levels() -> tuple[str, list[str]]: ...
 def bounds(call: _Call, points: _Floats, /) -> tuple[list[float], list[float]]: ...
@@ -114,3 +128,88 @@ def evaluate_piecewise(
 ) -> int: ...
 def log_sizes(call: _Call, residuals: _Floats, floor: float, out: _Floats) -> None: ...
 def bisquare(call: _Call, residuals: _Floats, log_sizes: _Floats) -> None: ...
+
+class Cells:
+    def __init__(self, call: _Call, sites: _Floats, capacity: int) -> None: ...
+    def boxes(self) -> _Floats: ...
+    def stencils(self, call: _Call, sites: _Floats, nearest: _Int32s) -> _Rows: ...
+
+class Patches:
+    def __init__(
+        self,
+        call: _Call,
+        origin: list[float],
+        sites: _Floats,
+        boxes: _Floats,
+        round: bool,
+        members: _Rows,
+    ) -> None: ...
+    def places(self) -> list[_Floats]: ...
+    def members(self) -> _Rows: ...
+    def radii(self, call: _Call, out: _Floats) -> None: ...
+    def fit(
+        self,
+        call: _Call,
+        trial: _Trial,
+        data: tuple[_Floats, _Floats | None],
+        tolerances: list[float] | None,
+        out: tuple[_Floats, _Bytes],
+    ) -> list[float]: ...
+    def conditions(
+        self, call: _Call, trial: _Trial, counts: _Floats | None, out: _Floats
+    ) -> None: ...
+    def evaluate(
+        self, call: _Call, solution: _Solution, asked: _Asked, directions: _Directions, out: _Floats
+    ) -> int: ...
+
+def first_copies(call: _Call, sites: _Floats, out: _Int32s) -> None: ...
+def band_order(call: _Call, neighbors: _Rows, out: _Int64s) -> int: ...
+def solve_compact(
+    call: _Call,
+    sites: _Floats,
+    neighbors: _Rows,
+    kernel: tuple[str, float],
+    in_band: bool,
+    sides: _Floats,
+) -> bool: ...
+def tabulate_tail(call: _Call, frame: _Frame, sites: _Floats, out: _Floats) -> None: ...
+def evaluate_compact(
+    call: _Call,
+    index: Index,
+    expansion: tuple[str, float, _Frame, _Floats],
+    asked: _Asked,
+    directions: _Directions,
+    out: _Floats,
+) -> int: ...
+def fit_normals(call: _Call, cloud: _Cloud, out: _Floats) -> None: ...
+def orient_normals(call: _Call, cloud: _Cloud, normals: _Floats) -> tuple[int, int]: ...
+def contour(
+    call: _Call, patches: Patches, solution: _Solution, index: Index, reaches: _Floats, edge: float
+) -> tuple[_Floats, _Int32s]: ...
+
+class Quasi:
+    summation: str
+    def __init__(
+        self, call: _Call, axes: _Axes, table: _Floats, settings: dict[str, Any]
+    ) -> None: ...
+    def table(self, out: _Floats) -> None: ...
+    def evaluate(self, call: _Call, targets: _Targets, space: Space, out: _Floats) -> int: ...
+
+def ghost_layers(settings: dict[str, Any]) -> int: ...
+def recognize_lattice(call: _Call, sites: _Floats) -> _Axes | None: ...
+def arrange_on_lattice(
+    call: _Call, sites: _Floats, values: _Floats, axes: _Axes, out: _Floats
+) -> None: ...
+
+class Forest:
+    offset: float
+    center_count: int
+    def __init__(
+        self, kernel: str, dims: int, offset: float, trees: list[dict[str, NDArray[Any]]]
+    ) -> None: ...
+    @staticmethod
+    def train(
+        call: _Call, sites: _Floats, values: _Floats, settings: dict[str, Any], regions: _Int32s
+    ) -> tuple[Forest, list[float], float]: ...
+    def trees(self) -> list[dict[str, NDArray[Any]]]: ...
+    def evaluate(self, call: _Call, targets: _Targets, space: Space, out: _Floats) -> None: ...

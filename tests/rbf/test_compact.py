@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import WEIGHTS, franke, halton, monomials
-from scatterfit import _memory
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial.distance import cdist
+
+import scatterfit as sf
+from scatterfit import _memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import franke, halton, lattice
-from scatterfit.search import _registry
 from scipy.spatial.distance import cdist
+
+import scatterfit as sf
+from scatterfit.search import _registry
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,11 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import WEIGHTS, franke, halton, lattice, monomials, rmse
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
+
+import scatterfit as sf
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from problems import rmse
 from scipy.interpolate import griddata
+
+import scatterfit as sf
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 tables = runpy.run_path(str(EXAMPLES / "partition_tables.py"))

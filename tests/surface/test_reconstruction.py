@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scatterfit as sf
 from scipy.spatial import cKDTree
+
+import scatterfit as sf
 
 pytestmark = pytest.mark.filterwarnings("error")
 

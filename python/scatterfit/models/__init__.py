@@ -8,7 +8,7 @@ from ._local import Diagnosis
 from ._mls import MLS, Shepard
 from ._partition import PartitionOfUnity
 from ._piecewise import PiecewiseMLS
-from ._residual import ResidualForest, ResidualTree
+from ._residual import Regions, ResidualForest, ResidualTree
 
 __all__ = [
     "MLS",
@@ -19,6 +19,7 @@ __all__ = [
     "NotFittedError",
     "PartitionOfUnity",
     "PiecewiseMLS",
+    "Regions",
     "ResidualForest",
     "ResidualTree",
     "Shepard",

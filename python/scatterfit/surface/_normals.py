@@ -92,7 +92,8 @@ def repair_orientation(
     if before > 4 * after:
         flipped = np.count_nonzero((turned != given).any(axis=1))
         warn(
-            f"the normals' orientation was inconsistent; {flipped:,} of {len(given):,} were flipped to face outwards"
+            f"the normals' orientation was inconsistent; {flipped:,} of {len(given):,} were "
+            "flipped to face outwards"
         )
         return turned
     if before > len(given) / 100:

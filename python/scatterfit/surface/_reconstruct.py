@@ -93,6 +93,11 @@ def reconstruct_surface(
     cloud = (cloud - origin) / edge
     grains = first_copies(np.floor(cloud / _GRAIN), threads)
     rows = np.flatnonzero(grains == np.arange(len(cloud)))
+    if len(rows) < min(len(cloud), 4) and (high > low).any():
+        raise ValueError(
+            f"at resolution {resolution} the points fall into only {len(rows)} clumps; remove "
+            "stray points that widen their box, or raise resolution"
+        )
     cloud = cloud[rows]
 
     with progress_share(0, 0.05):
@@ -135,7 +140,8 @@ def reconstruct_surface(
         )
     if not len(faces):
         raise ValueError(
-            "no surface was found near the points; raise resolution, and check that they sample a surface"
+            "no surface was found near the points; raise resolution, and check that they sample "
+            "a surface"
         )
     return Mesh(origin + edge * vertices.reshape(-1, 3), faces.reshape(-1, 3))
 

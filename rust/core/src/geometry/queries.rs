@@ -118,8 +118,8 @@ impl<'a> Queries<'a> {
     }
 
     /// Works through the queries in parallel, in blocks of neighbours under `ordering`, and
-    /// reports progress. How blocks are cut depends on the thread count, so a query's result
-    /// must not depend on the others in its block.
+    /// reports progress. The blocks are the same for any number of threads, but which thread
+    /// takes which is not: scratch memory must carry nothing into the next block's results.
     pub fn for_each_block<S>(
         &self,
         job: &Job,
@@ -128,7 +128,7 @@ impl<'a> Queries<'a> {
         work: impl Fn(&mut S, &Block) -> Result<()> + Sync,
     ) -> Result<()> {
         job.expect(self.len);
-        let size = (self.len / (8 * job.threads())).next_multiple_of(8).clamp(8, BLOCK);
+        let size = (self.len / 64).next_multiple_of(8).clamp(8, BLOCK);
         let ordering = ordering.filter(|_| self.axes().is_none() && self.len >= MIN_SORTED);
         for slab in ranges(self.len, SLAB) {
             let sorted =

@@ -47,7 +47,7 @@ pub(super) struct Careful {
 }
 
 impl Careful {
-    pub fn factor(&mut self, basis: &Basis, near: &Neighborhood) {
+    pub fn factor(&mut self, basis: &Basis, near: &Neighborhood, guarded: bool) {
         let dims = basis.dims();
         dispatch!(|isa| self.measure_spread(isa, dims, near));
         diagonalise(&mut self.covariance, &mut self.axes, &mut self.spreads, dims);
@@ -63,7 +63,12 @@ impl Careful {
         let reduced =
             self.bases[self.rank].get_or_insert_with(|| Basis::new(self.rank, basis.degree()));
         self.degree = if self.rank == 0 { 0 } else { reduced.degree_within(near.len) };
-        dispatch!(|isa| self.orthogonalise(isa, dims, near));
+        if !guarded && self.degree > 1 {
+            // Two jittery lines hold no quadratic, though a tiny weight on one of them can make
+            // the jitter of the other look like one. So the sites are first judged unweighted.
+            dispatch!(|isa| self.orthogonalise(isa, dims, near, false));
+        }
+        dispatch!(|isa| self.orthogonalise(isa, dims, near, true));
     }
 
     /// Finds the covariance of the sites, and the query relative to their mean.
@@ -93,7 +98,7 @@ impl Careful {
 
     /// Gram-Schmidt, twice over for each monomial. Lowers `degree` to what the sites resolve.
     #[inline(always)]
-    fn orthogonalise<S: Isa>(&mut self, isa: S, dims: usize, near: &Neighborhood) {
+    fn orthogonalise<S: Isa>(&mut self, isa: S, dims: usize, near: &Neighborhood, weighted: bool) {
         let Some(basis) = &self.bases[self.rank] else { return };
         let len = near.padded;
         let local = self.local.sized(self.rank * len);
@@ -111,7 +116,9 @@ impl Careful {
         }
         let terms = basis.terms_up_to(self.degree);
         let (monomials, q) = (self.monomials.sized(terms * len), self.q.sized(terms * len));
-        monomials[..len].copy_from_slice(&self.roots[..len]);
+        for (first, &root) in monomials[..len].iter_mut().zip(&self.roots[..len]) {
+            *first = if weighted { root } else { f64::from(root > 0.0) };
+        }
         self.sizes.clear();
         self.r.clear();
         for term in 0..terms {

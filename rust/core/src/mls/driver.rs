@@ -1,5 +1,6 @@
 //! The loop over the queries: search, weigh and sum each, then solve a vector of them at once.
 
+use super::crowd::Crowd;
 use super::fit::Fit;
 use super::neighborhood::{Frame, Neighborhood};
 use super::support::{Finder, Found};
@@ -40,6 +41,7 @@ pub(super) type Consumer<'a> =
 struct Worker<'a> {
     probe: Probe<'a>,
     fit: Fit<'a>,
+    crowd: Option<Crowd<'a>>,
     neighborhoods: Vec<Neighborhood>,
     /// The queries that wait in the lanes, by their place in the block.
     waiting: Vec<usize>,
@@ -60,11 +62,13 @@ impl Mls {
     }
 
     /// `functionals` starts with the value, and `out` has `width` numbers a query.
+    /// If that is all `consume` does, `evaluated` names the functionals that it writes for each field.
     pub(super) fn for_each_fit(
         &self,
         job: &Job,
         request: Request,
         functionals: &[Functional],
+        evaluated: Option<&[usize]>,
         (width, out): (usize, &mut [f64]),
         consume: &Consumer,
     ) -> Result<Tally> {
@@ -74,10 +78,14 @@ impl Mls {
         let (finder, total) = (Finder::new(self, request.skip), Mutex::new(Tally::default()));
         let worker = || {
             let fit = Fit::new(self, functionals);
+            let crowd = evaluated
+                .filter(|_| Crowd::suits(self, request))
+                .map(|wanted| Crowd::new(self, functionals, wanted));
             let neighborhoods = (0..fit.normal.lanes).map(|_| Neighborhood::default()).collect();
             Worker {
                 probe: Probe::new(&self.index, request.lists),
                 fit,
+                crowd,
                 neighborhoods,
                 waiting: Vec::new(),
                 results: Vec::new(),
@@ -92,14 +100,36 @@ impl Mls {
                 let mut tally = Tally::default();
                 worker.results.clear();
                 worker.results.resize(block.rows.len() * width, f64::NAN);
+                worker.crowd.iter_mut().for_each(Crowd::restart);
+                let (lanes, mut done) = (worker.fit.normal.lanes, 0);
                 for (place, (row, center)) in block.iter().enumerate() {
                     job.check()?;
+                    done >>= 1;
+                    if let Some(crowd) = &mut worker.crowd
+                        && place & (lanes - 1) == 0
+                        && place + lanes <= block.rows.len()
+                    {
+                        let centers =
+                            &block.coordinates[place * block.dims..][..lanes * block.dims];
+                        done = crowd.solve(
+                            &mut worker.probe,
+                            centers,
+                            &mut worker.results[place * width..][..lanes * width],
+                        );
+                    }
+                    if done & 1 == 1 {
+                        continue;
+                    }
+
                     let found = finder.find(&mut worker.probe, row, center);
                     let Found::Sites(radius) = found else {
                         tally.empty += usize::from(found == Found::Empty);
                         consume(row, None, &mut [])?;
                         continue;
                     };
+                    if let Some(crowd) = &mut worker.crowd {
+                        crowd.search.observe(center, radius);
+                    }
                     let lane = worker.waiting.len();
                     let near = &mut worker.neighborhoods[lane];
                     near.load(
@@ -113,7 +143,7 @@ impl Mls {
                         worker.fit.normal.assemble(lane, near);
                     }
                     worker.waiting.push(place);
-                    if lane + 1 == worker.fit.normal.lanes || near.len > LARGE_SUPPORT {
+                    if lane + 1 == lanes || near.len > LARGE_SUPPORT {
                         self.solve_waiting(worker, block, consume, &mut tally)?;
                     }
                 }

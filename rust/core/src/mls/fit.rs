@@ -1,9 +1,10 @@
 //! One query's solved fit, from which stencils are drawn.
 
+use super::Mls;
 use super::careful::Careful;
 use super::neighborhood::Neighborhood;
 use super::normal::Normal;
-use super::{Mls, stencil};
+use super::stencil::{self, Lanes};
 use crate::functions::{Basis, MAX_DEGREE};
 use crate::runtime::Aligned;
 use crate::simd::add_scaled;
@@ -108,7 +109,7 @@ impl<'a> Fit<'a> {
         {
             self.solver = Solver::Normal;
         } else {
-            self.careful.factor(basis, near);
+            self.careful.factor(basis, near, self.model.guard.is_some());
             (self.solver, self.degree) = (Solver::Careful, self.careful.degree);
         }
         if self.model.guard.is_some() && self.degree > 0 {
@@ -204,8 +205,9 @@ impl<'a> Fit<'a> {
         } else if self.solver == Solver::Careful {
             self.careful.stencil(basis, functional, degree, out)
         } else {
-            let coefficients = &self.normal.solution(number, functional, degree)[self.lane..];
-            stencil::evaluate(basis, degree, coefficients, near, &mut self.scratch, out)
+            let polynomial =
+                (self.normal.solution(number, functional, degree), Lanes::One(self.lane));
+            stencil::evaluate(basis, degree, polynomial, near, &mut self.scratch, out)[0]
         }
     }
 }

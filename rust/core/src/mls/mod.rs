@@ -7,8 +7,12 @@
 //! 2. `moments` sums the distinct entries of the Gram matrix;
 //! 3. `normal` factors one such matrix per vector lane, and `careful` redoes the doubtful ones;
 //! 4. `fit` turns solutions into stencils through `stencil`, blending degrees under the guard.
+//!
+//! Where queries lie close together, `crowd` takes a vector of them through all steps at once.
 
 mod careful;
+mod crowd;
+mod crowd_search;
 mod driver;
 mod fit;
 mod guard;

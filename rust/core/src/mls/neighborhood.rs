@@ -57,6 +57,17 @@ impl Neighborhood {
         &self.weights[..self.padded]
     }
 
+    pub fn weights_mut(&mut self) -> &mut [f64] {
+        &mut self.weights[..self.padded]
+    }
+
+    /// Room for the offsets, by axis, and for the weights.
+    #[inline(always)]
+    pub fn resized(&mut self, dims: usize, padded: usize) -> (&mut [f64], &mut [f64]) {
+        self.padded = padded;
+        (self.offsets.sized(dims * padded), self.weights.sized(padded))
+    }
+
     /// The place of the site that counts most.
     pub fn heaviest(&self) -> usize {
         let weights = self.weights();

@@ -71,7 +71,31 @@ impl<'a> Normal<'a> {
         self.model.moments.accumulate(near, partials, &mut self.scratch);
     }
 
+    /// Factors the matrices of the queries that were assembled lane by lane.
     pub fn factor(&mut self) {
+        dispatch!(|isa| {
+            let parts = self.partials.chunks_exact(isa.lanes() * isa.lanes());
+            for (sum, parts) in
+                self.moments.chunks_exact_mut(isa.lanes()).zip(parts).take(self.model.moments.slots)
+            {
+                isa.sum_each(parts).store(sum, 0);
+            }
+        });
+        self.factor_moments();
+    }
+
+    /// Assembles and factors the matrices of a neighbourhood that has a query in each lane.
+    pub fn factor_lanes(&mut self, near: &Neighborhood) {
+        self.assemble(0, near);
+        dispatch!(|isa| {
+            for slot in 0..self.model.moments.slots {
+                isa.load(&self.partials, slot * isa.lanes()).store(&mut self.moments, slot);
+            }
+        });
+        self.factor_moments();
+    }
+
+    fn factor_moments(&mut self) {
         self.solutions.iter_mut().for_each(|(solved, _)| *solved = false);
         by_terms!(self.model.basis.terms(), self.factor_for());
     }
@@ -105,12 +129,7 @@ impl<'a> Normal<'a> {
     fn factor_with<S: Isa, const M: usize>(&mut self, isa: S) {
         let (terms, dims) = (known::<M>(self.model.basis.terms()), self.model.basis.dims());
         let Moments { slots, gram, .. } = &self.model.moments;
-        let moments = &mut self.moments[..slots * S::LANES];
-        for (sum, parts) in
-            moments.chunks_exact_mut(S::LANES).zip(self.partials.chunks_exact(S::LANES * S::LANES))
-        {
-            isa.sum_each(parts).store(sum, 0);
-        }
+        let moments = &self.moments[..slots * S::LANES];
         let rows = terms.next_multiple_of(ROW_BLOCK);
         let (gram, lower) = (&gram[..rows * terms], &mut self.lower[..rows * terms * S::LANES]);
         let inverses = &mut self.inverses[..terms * S::LANES];

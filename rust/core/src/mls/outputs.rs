@@ -36,7 +36,7 @@ impl Mls {
     ) -> Result<Tally> {
         let (functionals, numbers) = self.numbered(wanted);
         let output = (self.fields() * wanted.len(), out);
-        self.for_each_fit(job, request, &functionals, output, &|_, fitted, out| {
+        self.for_each_fit(job, request, &functionals, Some(&numbers), output, &|_, fitted, out| {
             let Some((fit, near)) = fitted else { return Ok(true) };
             if self.basis.degree() == 0 && wanted.len() == 1 {
                 // A mean needs no stencil of its own.
@@ -88,7 +88,7 @@ impl Mls {
         let (indices, factors) = (SharedI32::new(indices), SharedF64::new(factors));
         let (functionals, numbers) = self.numbered(std::slice::from_ref(functional));
         let rows = self.index.sites().rows();
-        self.for_each_fit(job, request, &functionals, (0, &mut []), &|row, fitted, _| {
+        self.for_each_fit(job, request, &functionals, None, (0, &mut []), &|row, fitted, _| {
             let (start, len) = (indptr[row] as usize, (indptr[row + 1] - indptr[row]) as usize);
             ensure!(
                 len == fitted.as_ref().map_or(1, |(_, near)| near.len),
@@ -125,22 +125,31 @@ impl Mls {
         out: &mut [f64],
     ) -> Result<()> {
         let functionals = self.numbered(&[]).0;
-        self.for_each_fit(job, request, &functionals, (DIAGNOSTICS, out), &|_, fitted, out| {
-            if let Some((fit, near)) = fitted {
-                let amplification =
-                    fit.stencil(VALUE, near).map_or(f64::NAN, |s| s.iter().map(|x| x.abs()).sum());
-                let condition = if with_condition { self.condition(fit, near) } else { f64::NAN };
-                out.copy_from_slice(&[
-                    near.len as f64,
-                    near.radius,
-                    fit.effective_degree(),
-                    condition,
-                    amplification,
-                ]);
-            }
+        self.for_each_fit(
+            job,
+            request,
+            &functionals,
+            None,
+            (DIAGNOSTICS, out),
+            &|_, fitted, out| {
+                if let Some((fit, near)) = fitted {
+                    let amplification = fit
+                        .stencil(VALUE, near)
+                        .map_or(f64::NAN, |s| s.iter().map(|x| x.abs()).sum());
+                    let condition =
+                        if with_condition { self.condition(fit, near) } else { f64::NAN };
+                    out.copy_from_slice(&[
+                        near.len as f64,
+                        near.radius,
+                        fit.effective_degree(),
+                        condition,
+                        amplification,
+                    ]);
+                }
 
-            Ok(true)
-        })?;
+                Ok(true)
+            },
+        )?;
         Ok(())
     }
 

@@ -17,19 +17,26 @@ impl Mls {
         let (fields, terms) = (self.fields(), self.basis.terms());
         let functionals: Vec<_> =
             (0..terms).map(|term| Functional::coefficient(&self.basis, term)).collect();
-        self.for_each_fit(job, request, &functionals, (fields * terms, out), &|_, fitted, out| {
-            let Some((fit, near)) = fitted else { return Ok(true) };
-            out.fill(0.0);
-            for (term, functional) in functionals.iter().enumerate() {
-                if let Some(stencil) = fit.stencil_along_sites(term, near) {
-                    let stencil = (per_unit(near, functional), &*stencil);
-                    near.apply(self, stencil, f64::from(term == VALUE), |field, value| {
-                        out[field * terms + term] = value;
-                    });
+        self.for_each_fit(
+            job,
+            request,
+            &functionals,
+            None,
+            (fields * terms, out),
+            &|_, fitted, out| {
+                let Some((fit, near)) = fitted else { return Ok(true) };
+                out.fill(0.0);
+                for (term, functional) in functionals.iter().enumerate() {
+                    if let Some(stencil) = fit.stencil_along_sites(term, near) {
+                        let stencil = (per_unit(near, functional), &*stencil);
+                        near.apply(self, stencil, f64::from(term == VALUE), |field, value| {
+                            out[field * terms + term] = value;
+                        });
+                    }
                 }
-            }
-            Ok(true)
-        })
+                Ok(true)
+            },
+        )
     }
 }
 

@@ -5,19 +5,44 @@ use super::unrolled;
 use crate::dispatch;
 use crate::functions::{Basis, term_count};
 use crate::runtime::Aligned;
-use crate::simd::Isa;
+use crate::simd::{Isa, MAX_LANES, Vector};
 
-/// Writes the stencil of a polynomial whose coefficients lie a vector apart, and returns its
-/// amplification: the sum of the factors' sizes.
+/// Whose polynomial to take from a vector of them.
+#[derive(Clone, Copy)]
+pub(super) enum Lanes {
+    /// The neighbourhood is that of this lane's query.
+    One(usize),
+    /// Each lane of the neighbourhood belongs to its own query.
+    Each,
+}
+
+/// A vector for each coefficient.
+type Polynomial<'a> = (&'a [f64], Lanes);
+
+#[inline(always)]
+fn coefficient_of<S: Isa>(isa: S, (vectors, lanes): Polynomial, term: usize) -> Vector<S> {
+    match lanes {
+        Lanes::One(lane) => isa.splat(vectors[term * S::LANES + lane]),
+        Lanes::Each => isa.load(vectors, term),
+    }
+}
+
+#[inline(always)]
+fn by_query<S: Isa>(sums: Vector<S>, (_, lanes): Polynomial) -> [f64; MAX_LANES] {
+    if let Lanes::One(_) = lanes { sums.isa.splat(sums.sum()) } else { sums }.to_array()
+}
+
+/// Writes the stencil of a polynomial, and returns each query's amplification: the sum of the
+/// sizes of its factors.
 #[inline]
 pub(super) fn evaluate(
     basis: &Basis,
     degree: usize,
-    coefficients: &[f64],
+    polynomial: Polynomial,
     near: &Neighborhood,
     scratch: &mut Aligned,
     out: &mut [f64],
-) -> f64 {
+) -> [f64; MAX_LANES] {
     let kernel = match (basis.dims(), degree) {
         (1, 1) => shaped::<1, 1>,
         (1, 2) => shaped::<1, 2>,
@@ -28,17 +53,17 @@ pub(super) fn evaluate(
         (3, 1) => shaped::<3, 1>,
         (3, 2) => shaped::<3, 2>,
         (3, 3) => shaped::<3, 3>,
-        _ => return dispatch!(|isa| general(isa, basis, degree, coefficients, near, scratch, out)),
+        _ => return dispatch!(|isa| general(isa, basis, degree, polynomial, near, scratch, out)),
     };
-    kernel(coefficients, near, out)
+    kernel(polynomial, near, out)
 }
 
 fn shaped<const D: usize, const DEGREE: i32>(
-    coefficients: &[f64],
+    polynomial: Polynomial,
     near: &Neighborhood,
     out: &mut [f64],
-) -> f64 {
-    dispatch!(|isa| shaped_with::<_, D, DEGREE>(isa, coefficients, near, out))
+) -> [f64; MAX_LANES] {
+    dispatch!(|isa| shaped_with::<_, D, DEGREE>(isa, polynomial, near, out))
 }
 
 /// The place in graded order of xᵃ yᵇ zᶜ, where z is the last axis and x and y may be missing.
@@ -51,13 +76,13 @@ const fn place(dims: usize, a: i32, b: i32, c: i32) -> usize {
 #[inline(always)]
 fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
     isa: S,
-    coefficients: &[f64],
+    polynomial: Polynomial,
     near: &Neighborhood,
     out: &mut [f64],
-) -> f64 {
+) -> [f64; MAX_LANES] {
     let mut own = [isa.zero(); 20];
     for term in 0..const { term_count(D, DEGREE as usize) } {
-        own[term] = isa.splat(coefficients[term * S::LANES]);
+        own[term] = coefficient_of(isa, polynomial, term);
     }
     let (xs, ys, zs) = (near.offsets(0), near.offsets(D.saturating_sub(2)), near.offsets(D - 1));
     let (weights, out, mut amplification) = (near.weights(), &mut out[..near.padded], isa.zero());
@@ -80,7 +105,7 @@ fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
         factor.store(out, vector);
         amplification += factor.abs();
     }
-    amplification.sum()
+    by_query(amplification, polynomial)
 }
 
 /// Horner's scheme on the tree of monomials: each folds its coefficient into its parent's.
@@ -89,11 +114,11 @@ fn general<S: Isa>(
     isa: S,
     basis: &Basis,
     degree: usize,
-    coefficients: &[f64],
+    polynomial: Polynomial,
     near: &Neighborhood,
     scratch: &mut Aligned,
     out: &mut [f64],
-) -> f64 {
+) -> [f64; MAX_LANES] {
     const DEPTH: usize = 8;
     let (terms, width) = (basis.terms_up_to(degree), DEPTH * S::LANES);
     let parents = degree.checked_sub(1).map_or(0, |lower| basis.terms_up_to(lower));
@@ -107,12 +132,12 @@ fn general<S: Isa>(
         }
         let mut child = terms;
         for parent in (0..parents.max(1)).rev() {
-            let mut sums = [isa.splat(coefficients[parent * S::LANES]); DEPTH];
+            let mut sums = [coefficient_of(isa, polynomial, parent); DEPTH];
             while child > 1 && basis.factors(child - 1).0 == parent {
                 child -= 1;
                 let offsets = &offsets[basis.factors(child).1 * width..][..width];
                 if child >= parents {
-                    let coefficient = isa.splat(coefficients[child * S::LANES]);
+                    let coefficient = coefficient_of(isa, polynomial, child);
                     for vector in 0..DEPTH {
                         sums[vector] = coefficient.mul_add(isa.load(offsets, vector), sums[vector]);
                     }
@@ -134,5 +159,5 @@ fn general<S: Isa>(
             amplification += factor.abs();
         }
     }
-    amplification.sum()
+    by_query(amplification, polynomial)
 }

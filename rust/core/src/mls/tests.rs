@@ -1,3 +1,4 @@
+use super::crowd::MIN_QUERIES;
 use super::{Functional, Mls, Request, Settings, Skip, Support};
 use crate::functions::{Basis, Weight};
 use crate::geometry::{Points, Queries, Space, square_distance};
@@ -35,7 +36,7 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
         let (sites, values, space) =
             (uniform(1, 500 * dims), uniform(2, 500), Space::Plain { dims });
         // A slow walk, so that neighbouring queries share their sites.
-        let walk: Vec<f64> = (0..11 * dims).map(|i| 0.4 + 0.001 * i as f64).collect();
+        let walk: Vec<f64> = (0..43 * dims).map(|i| 0.4 + 0.001 * i as f64).collect();
         let (basis, points) = (Basis::new(dims, degree), Points::new(&sites, dims).unwrap());
         let expected: Vec<f64> =
             walk.chunks(dims).flat_map(|query| plain_fit(&sites, &values, &basis, query)).collect();
@@ -45,10 +46,13 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
         let index =
             Arc::new(Index::build(&job, points, Kind::Auto, Sizing::Neighbors(NEIGHBORS)).unwrap());
         let model = Mls::new(&job, index, space.clone(), &values, None, settings).unwrap();
-        let queries = Queries::points(Points::new(&walk, dims).unwrap(), &space).unwrap();
+        // Enough queries for them to share lanes; the NaN ones cost nothing.
+        let mut padded = walk.clone();
+        padded.resize(MIN_QUERIES * dims, f64::NAN);
+        let queries = Queries::points(Points::new(&padded, dims).unwrap(), &space).unwrap();
         let request = Request { queries: &queries, lists: None, skip: Skip::None };
         Level::test_each(|| {
-            let mut found = vec![0.0; expected.len()];
+            let mut found = vec![0.0; 2 * MIN_QUERIES];
             model
                 .evaluate(
                     &job,

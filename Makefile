@@ -1,0 +1,55 @@
+# Every target sets up what it needs in .venv. Only Python 3.11+ and Rust must be there already.
+PYTHON ?= python3
+BIN := .venv/bin
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: demo test lint benchmark-smoke wheel wheel-check compare clean
+
+demo: .venv/plot.installed .venv/built
+	$(BIN)/scatterfit demo
+
+test: .venv/dev.installed .venv/built
+	cargo test --locked --quiet
+	$(BIN)/pytest
+
+lint: .venv/dev.installed
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs every asv benchmark once on a few sites, and asserts no timing.
+benchmark-smoke: .venv/dev.installed .venv/built
+	cd asv_benchmarks && export SCATTERFIT_SMOKE=1 HOME="$(CURDIR)/.venv" && \
+		../$(BIN)/asv machine --yes >/dev/null && \
+		../$(BIN)/asv run --python=same --quick --dry-run --show-stderr >../.venv/asv.log || \
+		{ cat ../.venv/asv.log; exit 1; }
+
+wheel: | $(BIN)/maturin
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
+
+wheel-check: wheel
+	$(BIN)/python .ci/check_install.py dist
+
+compare: .venv/compare.installed .venv/built
+	$(BIN)/python benchmarks/compare.py $(CASES)
+
+clean:
+	rm -rf .venv target dist python/scatterfit/_core*.so
+
+$(BIN)/maturin:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --upgrade pip "maturin>=1.9,<2"
+
+# The package, editable and optimised, with one of its extras.
+.venv/%.installed: pyproject.toml | $(BIN)/maturin
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[$*]"
+	touch $@ .venv/built
+
+.venv/built: $(RUST_SOURCES) | $(BIN)/maturin
+	$(BIN)/maturin develop --release --skip-install
+	touch $@
