@@ -46,7 +46,9 @@ def growth():
     for method in sf.config.method_names():
         count = usual.get(method, 200_000)
         runs = [in_new_process(grid_random_sites, method, size) for size in (count, 10 * count)]
-        cells = [f"{seconds:.2f} s, {(after - before) / 1e6:.0f} MB" for seconds, before, after in runs]
+        cells = [
+            f"{seconds:.2f} s, {(after - before) / 1e6:.0f} MB" for seconds, before, after in runs
+        ]
         print(f"| `{method}` | {count:,} | {' | '.join(cells)} |", flush=True)
 
 

@@ -99,7 +99,7 @@ class SearcherConformance:
         assert indices.tolist() == [[60, 49, 59, 61]]
 
     def test_missing_query_finds_nothing(self) -> None:
-        searcher, queries = self.make(_lattice(4, 2)), [[0, 0], [np.nan, 1], [1, np.inf]]
+        searcher, queries = self.make(_lattice(4, 2)), np.array([[0, 0], [np.nan, 1], [1, np.inf]])
         assert searcher.query_radius(queries, 1).indptr.tolist() == [0, 3, 3, 3]
         distances, indices = searcher.query_knn(queries, 1)
         np.testing.assert_array_equal(distances, [[0], [np.nan], [np.nan]])

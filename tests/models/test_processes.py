@@ -59,7 +59,7 @@ def test_pickles_load_in_a_new_process(tmp_path):
     (tmp_path / "all").write_bytes(pickle.dumps((models, searchers, queries, expected)))
     done = python(
         f"import pickle, numpy; file = open({str(tmp_path / 'all')!r}, 'rb');"
-"models, searchers, q, expected = pickle.load(file);"
+        "models, searchers, q, expected = pickle.load(file);"
         "found = [m.predict(q) for m in models] + [s.query_knn(q, 3) for s in searchers];"
         "numpy.testing.assert_equal(found, expected)"
     )
@@ -115,7 +115,7 @@ def test_progress_rises_and_can_cancel():
 def test_import_loads_only_numpy():
     done = python(
         "import sys, numpy; old = set(sys.modules);"
-"import scatterfit; print(*set(sys.modules) - old)"
+        "import scatterfit; print(*set(sys.modules) - old)"
     )
     packages = {name.split(".")[0] for name in done.stdout.split()}
     assert packages - set(sys.stdlib_module_names) - {"numpy"} == {"scatterfit"}
