@@ -121,3 +121,18 @@ def test_grid_queries_are_flat_rows():
 def test_mistakes_are_named(ask, message):
     with pytest.raises(ValueError, match=message):
         ask(sf.make_searcher("auto", lattice(3)))
+
+
+@pytest.mark.parametrize("name", ["goctree", "blocks"])
+@pytest.mark.parametrize("shape", [(5000,), (6, 3000), (3, 1, 4000), (5, 4, 1500), (3000, 1)])
+@pytest.mark.parametrize("hint", [0.3, 30])
+def test_wide_balls_on_long_rows_of_cells(name, shape, hint, rng):
+    """Their inner cells are taken untested, and every radius here ends exactly on a site."""
+    sites = np.indices(shape).reshape(len(shape), -1).T / 10 + 5e5
+    queries = np.vstack([rng.choice(sites, 60), rng.normal(5e5, 300, (20, len(shape)))])
+    distances = np.sqrt(sum((queries[:, [i]] - sites[:, i]) ** 2 for i in range(len(shape))))
+    radii = distances[np.arange(80), rng.integers(len(sites), size=80)]
+    searcher, inside = sf.make_searcher(name, sites, hint), distances <= radii[:, None]
+    np.testing.assert_array_equal(searcher.count_radius(queries, radii), inside.sum(axis=1))
+    found = searcher.query_radius(queries, radii, sort=True).indices
+    np.testing.assert_array_equal(found, inside.nonzero()[1])

@@ -95,7 +95,7 @@ def test_steps_do_not_cross_a_thin_part(rng):
     mesh = sf.reconstruct_surface(directions * axes, directions / axes, 200)
     middle = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.7]
     heights = 0.02 * np.sqrt(1 - (middle[:, :2] ** 2).sum(axis=1))
-    assert abs(abs(middle[:, 2]) - heights).max() < heights.min()  # so the faces never meet
+    assert abs(abs(middle[:, 2]) - heights).max() < heights.min() / 4
     assert open_edges(mesh) == 0
 
 

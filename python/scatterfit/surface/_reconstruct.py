@@ -32,6 +32,7 @@ _GRAIN = 0.25
 _HALVINGS, _CLEARANCE = 5, 0.9
 # In local spacings: how far the mesh runs past an open edge, and the radius of a hole that closes.
 _OVERHANG, _HOLE = 1.0, 4.0
+_THIN_SHARE = 0.1
 _BYTES_PER_CELL = 300
 
 
@@ -119,14 +120,15 @@ def reconstruct_surface(
 
     index = build_searcher("kdtree", cloud, threads)
     with progress_share(0.1, 0.15):
-        steps = np.minimum(spacings / 2, _thicknesses(cloud, directions, nearest.indices) / 3)
-        sites, distances = _signed_samples(
-            index, cloud, directions, np.maximum(steps, spacings / 100)
-        )
+        depths = _opposite_depths(cloud, directions, nearest.indices)
+        steps = np.clip(abs(depths) / 3, spacings / 100, spacings / 2)
+        sites, distances = _signed_samples(index, cloud, directions, steps, depths)
+    # In a thin part a patch holds two sheets, and needs enough of each.
+    has_thin_parts = np.mean(steps < spacings / 2) > _THIN_SHARE
     field = PartitionOfUnity(
         kernel="thin_plate_spline",
         degree=2,
-        neighbors=64,
+        neighbors=128 if has_thin_parts else 64,
         smoothing=smoothing * float(np.median(spacings)) ** 2,
         guard=False,
         searcher=searcher,
@@ -153,22 +155,24 @@ def _local_spacings(nearest: Nearest) -> Floats:
     return np.minimum(own, 1.5 * np.median(own[nearest.indices], axis=1))
 
 
-def _thicknesses(cloud: Floats, normals: Floats, nearest: Integers) -> Floats:
-    """How far along each normal the nearest sheet lies that faces the other way."""
-    thicknesses = np.full(len(cloud), np.inf)
+def _opposite_depths(cloud: Floats, normals: Floats, nearest: Integers) -> Floats:
+    """How far along each normal the nearest sheet lies that faces the other way, with its sign."""
+    depths = np.full(len(cloud), np.inf)
     for others in nearest.T:
         rows = np.flatnonzero(np.einsum("ij,ij->i", normals, normals[others]) < -0.5)
-        depths = abs(np.einsum("ij,ij->i", normals[rows], cloud[others[rows]] - cloud[rows]))
-        thicknesses[rows] = np.minimum(thicknesses[rows], depths)
-    return thicknesses
+        found = np.einsum("ij,ij->i", normals[rows], cloud[others[rows]] - cloud[rows])
+        depths[rows] = np.where(abs(found) < abs(depths[rows]), found, depths[rows])
+    return depths
 
 
 def _signed_samples(
-    index: Searcher, cloud: Floats, normals: Floats, steps: Floats
+    index: Searcher, cloud: Floats, normals: Floats, steps: Floats, depths: Floats
 ) -> tuple[Floats, Floats]:
     """The points at distance 0, and a point on each side of those that have a normal.
 
     A step that ends near another part of the cloud would contradict it, so it is shortened.
+    Between two close sheets the values follow the parabola that is zero on both, which the
+    patches' tails reproduce; a true distance would have a crease there.
     """
     sites, distances = [cloud], [np.zeros(len(cloud))]
     for side in (1, -1):
@@ -177,6 +181,8 @@ def _signed_samples(
             ends = cloud[rows] + step[rows, None] * normals[rows]
             is_clear = index.query_knn(ends, 1).distances[:, 0] >= _CLEARANCE * abs(step[rows])
             sites.append(ends[is_clear])
-            distances.append(step[rows[is_clear]])
+            taken, depth = step[rows[is_clear]], depths[rows[is_clear]]
+            bend = taken / np.copysign(np.maximum(abs(depth), 2 * abs(taken)), depth)
+            distances.append(taken * (1 - bend))
             rows, step = rows[~is_clear], step / 2
     return np.concatenate(sites), np.concatenate(distances)

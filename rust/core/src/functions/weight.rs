@@ -64,7 +64,8 @@ impl Weight {
             }),
             Self::Gaussian => each!(|r| (r * r * -9.0).exp() - (-9f64).exp()),
             Self::Peaked => {
-                each!(|r| WENDLAND_C2.at(r) / r.mul_add(r, isa.splat(PEAK_WIDTH * PEAK_WIDTH)))
+                let core = isa.splat(PEAK_WIDTH * PEAK_WIDTH);
+                each!(|r| isa.quick_div(WENDLAND_C2.at(r), r.mul_add(r, core)))
             }
             Self::InverseDistance { power, tapered } => {
                 inverse_distance(isa, distances, power, tapered)

@@ -1,6 +1,7 @@
 //! Points, boxes, the space in which distances are measured, and the queries of a call.
 
 mod bounds;
+mod bundles;
 mod points;
 mod queries;
 mod space;

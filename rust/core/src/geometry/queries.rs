@@ -1,3 +1,4 @@
+use super::bundles::Bundles;
 use super::{MAX_DIMS, Points, Space};
 use crate::runtime::{Buffer, Job, ranges, sort_by_key};
 use crate::{Error, Result, ensure};
@@ -117,6 +118,32 @@ impl<'a> Queries<'a> {
         }
     }
 
+    /// Loads a stretch of the queries in their own order, which for a grid keeps them compact.
+    fn load_in_turn(&self, first: usize, len: usize, block: &mut Block) {
+        let Some(axes @ ([_, _] | [_, _, _])) = self.axes() else {
+            return self.load(first..first + len, block);
+        };
+        block.rows.resize(len, 0);
+        block.coordinates.resize(len * block.dims, 0.0);
+        let shape = std::array::from_fn(|i| {
+            axes.get((i + axes.len()).wrapping_sub(3)).map_or(1, |axis| axis.len())
+        });
+        let (mut walk, original) = (Bundles::at(shape, first), &mut [0.0; 3][..axes.len()]);
+        for (row, out) in block.rows.iter_mut().zip(block.coordinates.chunks_exact_mut(block.dims))
+        {
+            let node = walk.step();
+            *row = (node[0] * shape[1] + node[1]) * shape[2] + node[2];
+            let is_plain = matches!(self.space, Space::Plain { .. });
+            let place = if is_plain { &mut *out } else { &mut *original };
+            for ((x, axis), &i) in place.iter_mut().zip(axes).zip(&node[3 - axes.len()..]) {
+                *x = axis[i];
+            }
+            if !is_plain {
+                self.space.embed(original, out);
+            }
+        }
+    }
+
     /// Works through the queries in parallel, in blocks of neighbours under `ordering`, and
     /// reports progress. The blocks are the same for any number of threads, but which thread
     /// takes which is not: scratch memory must carry nothing into the next block's results.
@@ -139,7 +166,7 @@ impl<'a> Queries<'a> {
                     Some(order) => {
                         self.load(order[part].iter().map(|&i| slab.start + i as usize), block)
                     }
-                    None => self.load(part.map(|i| slab.start + i), block),
+                    None => self.load_in_turn(slab.start + part.start, part.len(), block),
                 }
                 work(scratch, block)?;
                 job.advance(block.rows.len());

@@ -185,7 +185,7 @@ impl<'a> CrowdSearch<'a> {
                 offset.store(offsets[axis], vector);
                 square = offset.mul_add(offset, square);
             }
-            square.sqrt().store(lengths, vector);
+            isa.quick_sqrt(square).store(lengths, vector);
         }
         lengths[count * S::LANES..].fill(2.0); // beyond the rim
         Some(true)

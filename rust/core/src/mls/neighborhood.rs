@@ -159,7 +159,7 @@ impl Neighborhood {
             if D == 0 {
                 square = isa.load(lengths, vector);
             }
-            square.sqrt().store(lengths, vector); // here it overlaps with the loads
+            isa.quick_sqrt(square).store(lengths, vector); // here it overlaps with the loads
         }
     }
 

@@ -11,6 +11,10 @@ use crate::{Result, by_dims};
 
 /// Widens every ball, so that rounding never hides a site from the exact test that follows.
 const WIDENING: f64 = 1.0 + 1e-12;
+/// In cells; a query that lies farther out is taken to lie here.
+const MAX_OFFSET: f64 = 1e150;
+/// From this many sites, it pays to find the part of a run that needs no test.
+const LONG_RUN: u32 = 512;
 
 /// The most cells that `len` sites may have: with the order, the index then takes 10 bytes a site.
 pub(super) fn max_cells(len: usize) -> usize {
@@ -42,6 +46,14 @@ impl Axis {
         (if offset < self.last { offset } else { self.last }) as u32 as usize
     }
 
+    /// A bound on the distance from a query to any site of a cell.
+    fn farthest(&self, view: View, cell: u32) -> f64 {
+        if self.cells == 1 || view.offset.abs() >= MAX_OFFSET {
+            return larger(view.place - self.low, self.high - view.place);
+        }
+        ((f64::from(cell) + 0.5 - view.offset).abs() + 0.5 + view.slack) * self.edge
+    }
+
     /// The squared distance from `x` to the sites' range.
     #[inline(always)]
     fn outside(&self, x: f64) -> f64 {
@@ -59,6 +71,7 @@ pub(super) fn larger(a: f64, b: f64) -> f64 {
 /// A query as one axis sees it.
 #[derive(Clone, Copy, Default)]
 struct View {
+    place: f64,
     offset: f64,
     /// A bound on the rounding error of offsets, in cells.
     slack: f64,
@@ -141,8 +154,9 @@ impl Lattice {
         // What the query's distance from the box costs is spent at once, for all axes.
         let mut budget = square.min(1e300) * WIDENING + f64::MIN_POSITIVE;
         for ((view, axis), &x) in views.iter_mut().zip(axes).zip(center) {
-            let offset = axis.offset(x).clamp(-1e150, 1e150);
+            let offset = axis.offset(x).clamp(-MAX_OFFSET, MAX_OFFSET);
             *view = View {
+                place: x,
                 offset,
                 slack: 1e-14 * (offset.abs() + axis.last),
                 outside: axis.outside(x),
@@ -150,7 +164,7 @@ impl Lattice {
             budget -= view.outside;
         }
         if budget >= 0.0 {
-            let mut walk = Walk { starts: &self.starts, runs };
+            let mut walk = Walk { starts: &self.starts, runs, axes, views, square };
             match D {
                 2 => walk.plane(axes, views, 0, budget),
                 3 => across(&axes[0], views[0], 0, budget, |slab, budget| {
@@ -187,6 +201,9 @@ fn across(axis: &Axis, view: View, slab: usize, budget: f64, mut visit: impl FnM
 struct Walk<'a> {
     starts: &'a [u32],
     runs: &'a mut Vec<Run>,
+    axes: &'a [Axis],
+    views: &'a [View],
+    square: f64,
 }
 
 impl Walk<'_> {
@@ -195,7 +212,37 @@ impl Walk<'_> {
         let (first, last) = span(axis, view, budget);
         let (start, end) =
             (self.starts[row * axis.cells + first], self.starts[row * axis.cells + last + 1]);
-        self.runs.push(Run { start, end, inside: false });
+        if end - start < LONG_RUN {
+            self.runs.push(Run { start, end, inside: false });
+        } else {
+            self.long_row(row, start, end);
+        }
+    }
+
+    /// Marks the cells that lie wholly in the ball, whose sites need no test.
+    #[cold]
+    fn long_row(&mut self, row: usize, start: u32, end: u32) {
+        let last = self.axes.len() - 1;
+        let (mut budget, mut rest) = (self.square.min(1e300) / WIDENING - 1e-290, row as u32);
+        for (axis, view) in self.axes[..last].iter().zip(self.views).rev() {
+            budget -= axis.farthest(*view, rest % axis.cells as u32).powi(2) * WIDENING;
+            rest /= axis.cells as u32;
+        }
+        let (axis, view) = (&self.axes[last], self.views[last]);
+        let reach = larger(budget, 0.0).sqrt() * axis.density / WIDENING - view.slack;
+        let position = |edge: f64| {
+            let edge = edge.clamp(0.0, axis.cells as f64) as usize;
+            self.starts[row * axis.cells + edge].clamp(start, end)
+        };
+        let first = position((view.offset - reach).ceil());
+        let is_sound = reach > 0.0 && view.offset.abs() < MAX_OFFSET;
+        let stop = if is_sound { position(view.offset + reach).max(first) } else { first };
+        for (start, end, inside) in [(start, first, false), (first, stop, true), (stop, end, false)]
+        {
+            if start < end {
+                self.runs.push(Run { start, end, inside });
+            }
+        }
     }
 
     #[inline(always)]
@@ -206,7 +253,9 @@ impl Walk<'_> {
     }
 
     fn space(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
+        let cells: usize = axes.iter().map(|axis| axis.cells).product();
         match axes.len() {
+            _ if self.starts[slab * cells] == self.starts[(slab + 1) * cells] => {}
             1 => self.row(&axes[0], views[0], slab, budget),
             2 => self.plane(axes, views, slab, budget),
             _ => across(&axes[0], views[0], slab, budget, |slab, budget| {

@@ -53,6 +53,18 @@ pub trait Isa: pulp::Simd {
         self.load(&packed, 0)
     }
 
+    /// The square root of a finite number, to a few units of rounding if that is faster.
+    #[inline(always)]
+    fn quick_sqrt(self, vector: Vector<Self>) -> Vector<Self> {
+        vector.sqrt()
+    }
+
+    /// A quotient with a divisor of moderate size, to a few units of rounding if that is faster.
+    #[inline(always)]
+    fn quick_div(self, dividend: Vector<Self>, divisor: Vector<Self>) -> Vector<Self> {
+        dividend / divisor
+    }
+
     /// `base` plus each of the bytes.
     #[inline(always)]
     fn widen(self, bytes: [u8; 8], base: u32) -> [u32; 8] {
@@ -93,7 +105,7 @@ mod x86 {
     use super::{Isa, Mask, Vector};
     use bytemuck::cast;
     use pulp::x86::{V3, V4};
-    use std::arch::x86_64::__m256d;
+    use std::arch::x86_64::{__m256d, __m512d};
 
     /// For each mask, the 32-bit halves of its set lanes, in order.
     static COMPRESSIONS: [[u32; 8]; 16] = {
@@ -150,6 +162,43 @@ mod x86 {
     }
 
     impl Isa for V4 {
+        // The exact instructions take 16 to 30 cycles a vector. These refine a 14-bit estimate.
+        #[inline(always)]
+        fn quick_sqrt(self, vector: Vector<Self>) -> Vector<Self> {
+            let positive = cast(vector.max(self.splat(f64::MIN_POSITIVE)).raw);
+            let inverse = Vector::new(self, cast(self.avx512f._mm512_rsqrt14_pd(positive)));
+            let root = vector * inverse;
+            let error = root.neg_mul_add(inverse, self.splat(1.0));
+            (root * error).mul_add(error.polynomial(&[0.5, 0.375, 0.3125]), root)
+        }
+
+        #[inline(always)]
+        fn quick_div(self, dividend: Vector<Self>, divisor: Vector<Self>) -> Vector<Self> {
+            let inverse = Vector::new(self, cast(self.avx512f._mm512_rcp14_pd(cast(divisor.raw))));
+            let error = divisor.neg_mul_add(inverse, self.splat(1.0));
+            let rough = dividend * inverse;
+            let finer = rough.mul_add(error, rough);
+            finer.mul_add(error * error, finer)
+        }
+
+        #[inline(always)]
+        fn sum_each(self, numbers: &[f64]) -> Vector<Self> {
+            let mut sums: [__m512d; 8] =
+                bytemuck::pod_read_unaligned(bytemuck::cast_slice(&numbers[..64]));
+            let avx = self.avx512f;
+            for i in 0..4 {
+                let (a, b) = (sums[2 * i], sums[2 * i + 1]);
+                sums[i] =
+                    avx._mm512_add_pd(avx._mm512_unpacklo_pd(a, b), avx._mm512_unpackhi_pd(a, b));
+            }
+            for (i, pair) in [(0, 0), (1, 2), (0, 0)] {
+                let (a, b) = (sums[pair], sums[pair + 1]);
+                let even = avx._mm512_shuffle_f64x2::<0b10_00_10_00>(a, b);
+                sums[i] = avx._mm512_add_pd(even, avx._mm512_shuffle_f64x2::<0b11_01_11_01>(a, b));
+            }
+            Vector::new(self, cast(sums[0]))
+        }
+
         #[inline(always)]
         fn permute(self, items: [u32; 8], places: [u8; 8]) -> [u32; 8] {
             V3::permute(*self, items, places)

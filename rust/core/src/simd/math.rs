@@ -82,6 +82,19 @@ mod tests {
     use crate::simd::{Isa, Level};
 
     #[test]
+    fn quick_roots_and_quotients_err_only_by_rounding() {
+        Level::test_each(|| {
+            for x in (-7000..7000).map(|i| (f64::from(i) * 0.050_3).exp()) {
+                let root = dispatch!(|isa| isa.quick_sqrt(isa.splat(x)).largest());
+                let share = dispatch!(|isa| isa.quick_div(isa.splat(3.0), isa.splat(x)).largest());
+                assert!((root / x.sqrt() - 1.0).abs() < 5e-16, "sqrt({x})");
+                assert!((share / (3.0 / x) - 1.0).abs() < 7e-16, "3 / {x}");
+            }
+            assert_eq!(dispatch!(|isa| isa.quick_sqrt(isa.zero()).largest()), 0.0);
+        });
+    }
+
+    #[test]
     fn exp_and_ln_match_the_standard_library() {
         Level::test_each(|| {
             for i in -7000..7000 {
