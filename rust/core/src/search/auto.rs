@@ -3,9 +3,12 @@
 use super::{Sizing, goctree};
 use crate::geometry::{Bounds, Points};
 
-const SAMPLE: usize = 1 << 14;
 /// The G-Octree stays ahead until a site's leaf holds about this many times its fair share.
 const MAX_CROWDING: f64 = 4.0;
+/// So it does along survey tracks, where leaves are uneven but hold no more than this many sites
+/// and this share of all.
+const FEW_SITES: f64 = 24.0;
+const SMALL_SHARE: f64 = 5e-4;
 
 pub(super) fn suits_goctree(points: Points, bounds: &Bounds, sizing: Sizing, radius: f64) -> bool {
     let len = points.len();
@@ -21,7 +24,7 @@ pub(super) fn suits_goctree(points: Points, bounds: &Bounds, sizing: Sizing, rad
 
     // The share of pairs that meet in a leaf, from one site in each stretch of rows.
     let layout = goctree::layout(bounds, &depths);
-    let size = len.min(SAMPLE.max(8 * len.isqrt()));
+    let size = len.min(16 * len.isqrt());
     let scramble = |i: usize| ((i as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as usize;
     let row =
         |i: usize| (i as u64 * len as u64 / size as u64) as usize + scramble(i) % (len / size);
@@ -29,5 +32,6 @@ pub(super) fn suits_goctree(points: Points, bounds: &Bounds, sizing: Sizing, rad
     leaves.sort_unstable();
     let meetings: usize =
         leaves.chunk_by(|a, b| a == b).map(|leaf| leaf.len() * (leaf.len() - 1)).sum();
-    meetings as f64 * layout.cells() as f64 <= MAX_CROWDING * (size as f64).powi(2)
+    let share = meetings as f64 / (size as f64).powi(2);
+    share <= (MAX_CROWDING / layout.cells() as f64).max(SMALL_SHARE.min(FEW_SITES / len as f64))
 }
