@@ -12,7 +12,7 @@ demo: .venv/plot.installed .venv/built
 
 test: .venv/dev.installed .venv/built
 	cargo test --locked --quiet
-	$(BIN)/pytest
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST)
 
 lint: .venv/dev.installed
 	cargo fmt --all --check

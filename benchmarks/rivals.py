@@ -175,7 +175,7 @@ def against_scipy_tree(dims, count, k, calls=1):
 def against_matrix_products(dims):
     from sklearn.neighbors import NearestNeighbors
 
-    sites, queries = uniform(100_000, dims), uniform(2000, dims)
+    sites, queries = uniform(50_000, dims), uniform(1000, dims)
     return (
         lambda: sf.make_searcher("auto", sites).query_knn(queries, 10).distances,
         lambda: NearestNeighbors(algorithm="brute").fit(sites).kneighbors(queries, 10)[0],
@@ -203,5 +203,5 @@ CONTESTS = {
     "knn-2d": ("SciPy's `KDTree`", against_scipy_tree, 2, 200_000, 32),
     "few-sites": ("`griddata`, linear", against_griddata, 1000, 2000, "linear"),
     "single-queries": ("SciPy's `KDTree`", against_scipy_tree, 2, 5000, 1, 5000),
-    "knn-48d": ("scikit-learn, brute", against_matrix_products, 48),
+    "knn-24d": ("scikit-learn, brute", against_matrix_products, 24),
 }

@@ -107,7 +107,7 @@ def test_fewer_sites_than_a_support(client, count):
 
 
 def test_large_offsets_and_one_chunk_of_many(client):
-    table = make_sites("tracks") + (5e5, 5e6, 0)
+    table = make_sites("tracks") + [5e5, 5e6, 0]
     grid = sf.Grid([(5e5, 5e5 + 1), (5e6, 5e6 + 1)], shape=(40, 40))
     lazy, expected = compare(sf.MLS(), table, grid, partitions=1)
     assert_allclose(lazy[20:25, 3].compute(), expected[20:25, 3], rtol=0, atol=1e-8)
