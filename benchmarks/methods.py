@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import franke, rmse, run_named, timed
-from scipy.interpolate import LinearNDInterpolator
+from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 
 import scatterfit as sf
 
@@ -116,7 +116,10 @@ def stations():
         table = pd.read_csv(data_file(f"{name}.csv"))
         train, test = (table[table.split == split] for split in ("train", "test"))
         known = train[["x", "y"]], train[field]
-        for model in (sf.MLS().fit(*known), sf.tune(sf.MLS(), *known)):
+        spline = RBFInterpolator(*known)(test[["x", "y"]])
+        print(f"  {name} {field:9} {rmse(spline, test[field]):6.2f}  SciPy's thin-plate spline")
+        plain = sf.Shepard(weight="inverse_distance", neighbors=len(train)).fit(*known)
+        for model in (plain, sf.MLS().fit(*known), sf.tune(sf.MLS(), *known)):
             error = rmse(model.predict(test[["x", "y"]]), test[field])
             print(f"  {name} {field:9} {error:6.2f}  {model!r}")
 
