@@ -10,9 +10,10 @@ export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 demo: .venv/plot.installed .venv/built
 	$(BIN)/scatterfit demo
 
+# One BLAS thread, or the idle ones spin on the cores that the other test processes need.
 test: .venv/dev.installed .venv/built
 	cargo test --locked --quiet
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST)
 
 lint: .venv/dev.installed
 	cargo fmt --all --check
@@ -25,8 +26,8 @@ lint: .venv/dev.installed
 benchmark-smoke: .venv/dev.installed .venv/built
 	cd asv_benchmarks && export SCATTERFIT_SMOKE=1 HOME="$(CURDIR)/.venv" && \
 		../$(BIN)/asv machine --yes >/dev/null && \
-		../$(BIN)/asv run --python=same --quick --dry-run --show-stderr >../.venv/asv.log || \
-		{ cat ../.venv/asv.log; exit 1; }
+		../$(BIN)/asv run --python=same --launch-method forkserver --quick --dry-run --show-stderr \
+		>../.venv/asv.log || { cat ../.venv/asv.log; exit 1; }
 
 wheel: | $(BIN)/maturin
 	rm -rf dist

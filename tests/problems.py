@@ -38,7 +38,9 @@ def exponents(dims, degree):
 
 
 def monomials(points, degree):
-    return np.prod(points[:, None, :] ** exponents(points.shape[1], degree), axis=2)
+    powers = [np.vander(axis, degree + 1, increasing=True) for axis in points.T]
+    chosen = zip(powers, exponents(points.shape[1], degree).T, strict=True)
+    return np.prod([table[:, wanted] for table, wanted in chosen], axis=0)
 
 
 WEIGHTS = {

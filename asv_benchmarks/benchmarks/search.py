@@ -4,7 +4,7 @@ import numpy as np
 
 import scatterfit as sf
 
-from .common import DISTRIBUTIONS, sites_and_queries, sizes
+from .common import DISTRIBUTIONS, SMOKE, sites_and_queries, sizes
 
 
 class Searching:
@@ -14,7 +14,7 @@ class Searching:
     params = [
         ["auto", "goctree", "kdtree", "blocks", "octree", "brute"],
         sizes(20_000, 500_000),
-        [2, 3, 6],
+        [3] if SMOKE else [2, 3, 6],
         DISTRIBUTIONS,
     ]
     timeout = 300

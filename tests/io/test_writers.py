@@ -80,7 +80,7 @@ def test_netcdf_in_any_dimension(tmp_path, shape, rng):
 def test_rows(tmp_path, name):
     grid, _ = write(tmp_path / name)
     if "csv" in name:
-        table = pd.read_csv(tmp_path / name, float_precision="round_trip")
+        table = pd.read_csv(tmp_path / name, dtype=str).map(float)
     else:
         table = pd.read_parquet(tmp_path / name)
     assert_array_equal(table.x, np.tile(grid.axes[0], 7))

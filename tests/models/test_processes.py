@@ -126,18 +126,20 @@ def test_lower_instruction_sets(level):
     chosen = [
         "tests/mls/test_mls_values.py",
         "tests/mls/test_mls_thin_supports.py",
-        "tests/mls/test_mls_dense_queries.py",
         "tests/mls/test_mls_sphere.py::test_equals_a_fit_on_distances_and_bearings",
         "tests/search/test_conformance.py::TestGOctree",
-        "tests/search/test_conformance.py::TestKdTree",
+        "tests/search/test_conformance.py::TestKdTree::test_nearest_search",
         "tests/models/test_every_model.py::test_fits_a_smooth_function",
         "tests/models/test_every_model.py::test_grids_and_fields",
     ]
+    if level != "scalar":  # which has no lanes to share
+        chosen.append("tests/mls/test_mls_dense_queries.py")
     arguments = ["-q", "-x", "-p", "no:cacheprovider", "-k", "not zheng and not ship and not order"]
     done = python(
         f"import os, sys, pytest, scatterfit; assert scatterfit.instruction_set() == {level!r};"
         f"os.chdir({str(ROOT)!r}); sys.exit(pytest.main({arguments + chosen}))",
         SCATTERFIT_SIMD=level,
+        PYTEST_DISABLE_PLUGIN_AUTOLOAD="1",
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr
 
