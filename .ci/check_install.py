@@ -42,7 +42,8 @@ def check(url, extra, folder):
         subprocess.run([programs / program, *arguments], cwd=folder, check=True)
 
     name = f"scatterfit[{extra}]" if extra else "scatterfit"
-    run("python", "-m", "pip", "install", "--quiet", "--no-compile", f"{name} @ {url}")
+    wanted = f"{name} @ {url}" if extra else url
+    run("python", "-m", "pip", "install", "--quiet", "--no-compile", wanted)
     write_inputs(folder)
     run(*f"{GRID} -o grid.csv".split())
     with open(folder / "grid.csv") as file:
