@@ -1,15 +1,13 @@
 //! The fits of queries that lie close together, one query in each vector lane.
 //!
 //! They share one search, and each site is then taken once for all of them, with no gathering and
-//! no sums across lanes. The kernels of a single query serve here too: vector `i` of a
-//! `Neighborhood` holds site `i` as each lane sees it. Whatever is out of the ordinary is left to
-//! the path for single queries.
+//! no sums across lanes. The kernels of a single query serve here too, through a shared `Sample`.
+//! Whatever is out of the ordinary is left to the path for single queries.
 
-use super::crowd_search::CrowdSearch;
+use super::crowd_search::{CrowdSearch, Loaded};
 use super::fit::VALUE;
-use super::neighborhood::Neighborhood;
 use super::normal::Normal;
-use super::stencil::{self, Lanes};
+use super::stencil;
 use super::{Functional, Mls, Request, Skip};
 use crate::dispatch;
 use crate::functions::Weight;
@@ -30,7 +28,6 @@ pub(super) struct Crowd<'a> {
     wanted: &'a [usize],
     pub search: CrowdSearch<'a>,
     normal: Normal<'a>,
-    near: Neighborhood,
     stencil: Aligned,
     scratch: Aligned,
     /// Vectors: a typical value of each field, and the results by field and functional.
@@ -51,14 +48,13 @@ impl<'a> Crowd<'a> {
     }
 
     pub fn new(model: &'a Mls, functionals: &'a [Functional], wanted: &'a [usize]) -> Self {
-        let (near, stencil, scratch) = Default::default();
+        let (stencil, scratch) = Default::default();
         Self {
             model,
             functionals,
             wanted,
             search: CrowdSearch::new(model),
             normal: Normal::new(model, functionals.len()),
-            near,
             stencil,
             scratch,
             means: Aligned::zeroed(model.fields() * lanes()),
@@ -79,20 +75,18 @@ impl<'a> Crowd<'a> {
             self.pause -= 1;
             return 0;
         }
-        if !self.search.is_close(centers) {
-            return 0;
-        }
-        let mut done = 0;
-        if self.search.load(probe, centers, &mut self.near) {
-            done = dispatch!(|isa| self.fit(isa));
-        }
+        let done = match self.search.load(probe, centers) {
+            Loaded::Yes => dispatch!(|isa| self.fit(isa)),
+            Loaded::Apart => return 0,
+            Loaded::Unusual => 0,
+        };
         let (lanes, width) = (self.normal.lanes, self.model.fields() * self.wanted.len());
-        for (lane, row) in
-            out.chunks_exact_mut(width).enumerate().filter(|(lane, _)| done >> lane & 1 == 1)
-        {
-            row.iter_mut()
-                .enumerate()
-                .for_each(|(place, x)| *x = self.results[place * lanes + lane]);
+        for place in 0..width {
+            for (lane, &result) in self.results[place * lanes..][..lanes].iter().enumerate() {
+                if done >> lane & 1 == 1 {
+                    out[lane * width + place] = result;
+                }
+            }
         }
         if 2 * done.count_ones() as usize <= lanes {
             self.pause = PAUSE;
@@ -103,29 +97,12 @@ impl<'a> Crowd<'a> {
     #[inline(always)]
     fn fit<S: Isa>(&mut self, isa: S) -> u32 {
         let (model, degree) = (self.model, self.model.basis.degree());
-        let (positions, weights) = (self.search.positions(), self.near.weights_mut());
-        model.settings.weight.apply(isa, weights);
-        if let Some(own) = &model.data.weights {
-            for (weights, &position) in weights.chunks_exact_mut(S::LANES).zip(positions) {
-                (isa.load(weights, 0) * own[position as usize]).store(weights, 0);
-            }
-        }
-        let mut totals = [isa.zero(); 2];
-        for pair in weights.chunks_exact(2 * S::LANES) {
-            totals = [totals[0] + isa.load(pair, 0), totals[1] + isa.load(pair, 1)];
-        }
-        let total = totals[0] + totals[1];
+        let total = self.weigh(isa);
         let mut done = isa.zero().lt(total).bits();
-        for field in 0..model.fields() {
-            let rough = self.sum(isa, self.near.weights(), field, isa.zero()) / total;
-            rough.store(&mut self.means, field);
-        }
         if degree > 0 {
-            self.normal.factor_lanes(&self.near);
-            let terms = model.basis.terms();
-            done &= (0..S::LANES)
-                .map(|lane| u32::from(self.normal.sound_terms(lane) == terms) << lane)
-                .sum::<u32>();
+            self.normal.assemble_shared(self.search.sample(S::LANES));
+            self.normal.factor();
+            done &= self.normal.sound_lanes(isa);
         }
         if done == 0 {
             return 0;
@@ -139,25 +116,54 @@ impl<'a> Crowd<'a> {
             self.wanted.iter().enumerate().filter(|(_, number)| **number != VALUE)
         {
             let Functional { order, size, .. } = self.functionals[number];
-            let amplification = self.draw(number, degree);
+            let mut amplification = isa.load(&self.draw(number, degree), 0) / size;
+            let (unit, mut scale) = (self.search.viewpoints.unit, isa.splat(1.0));
+            for _ in 0..order {
+                amplification *= isa.load(&self.search.radii, 0) * unit;
+                scale = scale * unit;
+            }
+            let amplification = amplification.to_array();
             let accepts = |lane: usize| {
-                model
-                    .guard
-                    .as_ref()
-                    .is_none_or(|guard| guard.accepts_derivative(order, amplification[lane] / size))
+                let guard = model.guard.as_ref();
+                guard.is_none_or(|guard| guard.accepts_derivative(order, amplification[lane]))
             };
             done &=
                 trusted & (0..S::LANES).map(|lane| u32::from(accepts(lane)) << lane).sum::<u32>();
-            let mut scale = isa.splat(1.0);
-            for _ in 0..order {
-                scale *= isa.load(&self.search.scales, 0);
-            }
             for field in 0..model.fields() {
                 let sum = self.sum(isa, &self.stencil, field, isa.load(&self.means, field));
                 (sum * scale).store(&mut self.results, field * self.wanted.len() + place);
             }
         }
         done
+    }
+
+    /// Turns the distances into weights, notes each field's mean, and returns the total weight.
+    #[inline(always)]
+    fn weigh<S: Isa>(&mut self, isa: S) -> Vector<S> {
+        let (model, (weights, sites)) = (self.model, self.search.weights_mut(isa));
+        model.settings.weight.apply(isa, weights);
+        if let Some(own) = &model.data.weights {
+            for (weights, &position) in weights.chunks_exact_mut(S::LANES).zip(sites.positions()) {
+                (isa.load(weights, 0) * own[position as usize]).store(weights, 0);
+            }
+        }
+        let (mut totals, mut sums) = ([isa.zero(); 2], [isa.zero(); 2]);
+        let values = sites.extra().as_chunks::<2>().0;
+        for (weights, values) in weights.chunks_exact(2 * S::LANES).zip(values) {
+            for i in 0..2 {
+                totals[i] += isa.load(weights, i);
+                sums[i] = isa.load(weights, i).mul_add(isa.splat(values[i]), sums[i]);
+            }
+        }
+        let total = totals[0] + totals[1];
+        for field in 0..model.fields() {
+            let sum = match model.fields() {
+                1 => sums[0] + sums[1],
+                _ => self.sum(isa, self.search.sample(S::LANES).weights, field, isa.zero()),
+            };
+            (sum / total).store(&mut self.means, field);
+        }
+        total
     }
 
     /// Blends the values of the degrees as `Fit` does. Returns the lanes that trust the top one.
@@ -169,7 +175,9 @@ impl<'a> Crowd<'a> {
             let mut share = left;
             if degree > 0 {
                 let amplification = self.draw(VALUE, degree);
-                if let Some(guard) = &model.guard {
+                if let Some(guard) = &model.guard
+                    && !guard.trusts_wholly(degree, isa.load(&amplification, 0))
+                {
                     share *= isa.build(|lane| guard.trust(degree, amplification[lane]));
                 }
             }
@@ -179,7 +187,7 @@ impl<'a> Crowd<'a> {
             let (factors, scale) = if degree > 0 {
                 (&self.stencil[..], share)
             } else {
-                (self.near.weights(), share / total)
+                (self.search.sample(S::LANES).weights, share / total)
             };
             for place in (0..self.wanted.len()).filter(|&place| self.wanted[place] == VALUE) {
                 for field in 0..model.fields() {
@@ -209,29 +217,31 @@ impl<'a> Crowd<'a> {
 
     /// Leaves a functional's stencils in `stencil`, and returns their amplifications.
     fn draw(&mut self, number: usize, degree: usize) -> [f64; MAX_LANES] {
+        let lanes = self.normal.lanes;
         let coefficients = self.normal.solution(number, &self.functionals[number], degree);
-        let out = self.stencil.sized(self.near.padded);
-        stencil::evaluate(
-            &self.model.basis,
-            degree,
-            (coefficients, Lanes::Each),
-            &self.near,
-            &mut self.scratch,
-            out,
-        )
+        let (basis, sample) = (&self.model.basis, self.search.sample(lanes));
+        let out = self.stencil.sized(sample.weights.len());
+        stencil::evaluate(basis, degree, (coefficients, 0), sample, &mut self.scratch, out)
     }
 
     /// Σ factor × (value − base) for one field.
     #[inline(always)]
     fn sum<S: Isa>(&self, isa: S, factors: &[f64], field: usize, base: Vector<S>) -> Vector<S> {
-        let (values, fields) = (&self.model.data.values[field..], self.model.fields());
-        let mut sums = [isa.zero(); 2];
-        for (factors, pair) in
-            factors.chunks_exact(2 * S::LANES).zip(self.search.positions().chunks_exact(2))
-        {
-            for i in 0..2 {
-                let value = isa.splat(values[pair[i] as usize * fields]) - base;
-                sums[i] = isa.load(factors, i).mul_add(value, sums[i]);
+        let (sites, fields) = (&self.search.sites, self.model.fields());
+        let (pairs, mut sums) = (factors.chunks_exact(2 * S::LANES), [isa.zero(); 2]);
+        if fields == 1 {
+            for (factors, values) in pairs.zip(sites.extra().as_chunks::<2>().0) {
+                for i in 0..2 {
+                    sums[i] = isa.load(factors, i).neg_mul_add(base - values[i], sums[i]);
+                }
+            }
+        } else {
+            let values = &self.model.data.values[field..];
+            for (factors, positions) in pairs.zip(sites.positions().as_chunks::<2>().0) {
+                for i in 0..2 {
+                    let value = values[positions[i] as usize * fields];
+                    sums[i] = isa.load(factors, i).neg_mul_add(base - value, sums[i]);
+                }
             }
         }
         sums[0] + sums[1]

@@ -1,39 +1,47 @@
 //! One search for a vector of queries that lie close together.
 
-use super::neighborhood::Neighborhood;
+use super::crowd_select::{Kth, kth_squares};
+use super::sample::{Sample, Viewpoints};
 use super::{Mls, Support};
-use crate::geometry::{is_usable, square_distance};
+use crate::dispatch;
+use crate::geometry::{MAX_COORDINATE, square_distance};
 use crate::runtime::Aligned;
-use crate::search::Probe;
+use crate::search::{Clump, Probe, Surround};
 use crate::simd::{Isa, MAX_LANES, Vector};
-use crate::{by_dims, dispatch};
 
-/// By dimension, how far a query may lie from the middle of its group, as a share of the radius.
-/// Beyond this, too many of the shared sites are of no use to it.
-const MAX_SPREAD: [f64; 3] = [0.8, 0.45, 0.2];
-/// Larger supports would not stay in the cache, with a copy for every lane.
-const MAX_SITES: usize = 4096;
-/// The k-th distance is picked from this many that follow a threshold.
-const WINDOW: usize = 6;
+/// By dimension, the most that the half-sides of a group's box may add up to, as a share of the
+/// radius. Beyond this, too many of the shared sites are of no use to a query.
+const MAX_SPREAD: [f64; 3] = [0.8, 0.9, 0.4];
+/// Widens a search, so that rounding hides no site.
+const WIDENING: f64 = 1.0 + 1e-9;
+
+pub(super) enum Loaded {
+    Yes,
+    /// The queries lie too far apart.
+    Apart,
+    /// Their supports are better taken one by one.
+    Unusual,
+}
 
 pub(super) struct CrowdSearch<'a> {
     model: &'a Mls,
     /// The last radius seen, and the middle of the queries that had it.
     radius: f64,
     last_middle: [f64; 3],
-    middle: [f64; 3],
-    spread: f64,
-    /// A vector of squared distances for each candidate.
-    squares: Aligned,
-    positions: Vec<u32>,
-    /// 1 / radius in each lane.
-    pub scales: [f64; MAX_LANES],
+    candidates: Clump,
+    /// The shared sites, an even number of them, with their values if there is one field.
+    pub sites: Clump,
+    pub viewpoints: Viewpoints,
+    pub radii: [f64; MAX_LANES],
+    /// A vector for each site: its distances as shares of the radii, for turning into weights.
+    weights: Aligned,
 }
 
 impl<'a> CrowdSearch<'a> {
     pub fn new(model: &'a Mls) -> Self {
-        let (radius, last_middle, middle, spread, squares, positions, scales) = Default::default();
-        Self { model, radius, last_middle, middle, spread, squares, positions, scales }
+        let (radius, last_middle, viewpoints, radii, weights) = Default::default();
+        let [candidates, sites] = [model.basis.dims(); 2].map(Clump::new);
+        Self { model, radius, last_middle, candidates, sites, viewpoints, radii, weights }
     }
 
     pub fn restart(&mut self) {
@@ -48,203 +56,173 @@ impl<'a> CrowdSearch<'a> {
         self.last_middle.iter_mut().zip(center).for_each(|(old, new)| *old = new + 0.0);
     }
 
-    /// The shared sites, an even number of them.
     #[inline(always)]
-    pub fn positions(&self) -> &[u32] {
-        &self.positions
+    pub fn weights_mut<S: Isa>(&mut self, _: S) -> (&mut [f64], &Clump) {
+        (&mut self.weights[..self.sites.positions().len() * S::LANES], &self.sites)
     }
 
-    pub fn is_close(&mut self, centers: &[f64]) -> bool {
+    #[inline(always)]
+    pub fn sample(&self, lanes: usize) -> Sample<'_> {
+        Sample {
+            weights: &self.weights[..self.sites.positions().len() * lanes],
+            columns: self.sites.columns(),
+            stride: Clump::STRIDE,
+            shared: Some(&self.viewpoints),
+        }
+    }
+
+    /// Finds and measures the sites of one query per lane.
+    pub fn load(&mut self, probe: &mut Probe, centers: &[f64]) -> Loaded {
         let dims = self.model.basis.dims();
         let (first, last) = (&centers[..dims], &centers[centers.len() - dims..]);
-        let most = MAX_SPREAD[dims - 1] * self.radius;
-        if square_distance(first, last) >= 4.0 * most * most || !is_usable(centers) {
-            return false;
+        if square_distance(first, last) >= (2.0 * MAX_SPREAD[dims - 1] * self.radius).powi(2) {
+            return Loaded::Apart;
         }
-        for axis in 0..dims {
-            let along = || centers.chunks_exact(dims).map(|center| center[axis]);
-            self.middle[axis] =
-                along().fold(f64::MAX, f64::min).midpoint(along().fold(f64::MIN, f64::max));
+        match dims {
+            1 => self.load_in::<1>(probe, centers),
+            2 => self.load_in::<2>(probe, centers),
+            _ => self.load_in::<3>(probe, centers),
         }
-        let squares =
-            centers.chunks_exact(dims).map(|center| square_distance(center, &self.middle));
-        self.spread = squares.fold(0.0, f64::max).sqrt();
-        self.spread < most
     }
 
-    /// Fills `near` with offsets and their lengths, for queries that `is_close` accepted.
-    /// Returns false if they are better taken one by one after all.
-    pub fn load(&mut self, probe: &mut Probe, centers: &[f64], near: &mut Neighborhood) -> bool {
-        by_dims!(self.model.basis.dims(), self.load_in(probe, centers, near))
+    fn load_in<const D: usize>(&mut self, probe: &mut Probe, centers: &[f64]) -> Loaded {
+        dispatch!(|isa| {
+            let Some((queries, region)) = self.enclose::<_, D>(isa, centers) else {
+                return Loaded::Apart;
+            };
+            let radii = match self.model.settings.support {
+                Support::Radius(radius) => {
+                    let region = Surround { reach: radius * WIDENING, ..region };
+                    let values = &self.model.data.values;
+                    let is_held = probe.clump::<_, D>(isa, &region, values, &mut self.sites);
+                    is_held.then_some(isa.splat(radius))
+                }
+                Support::Nearest(k) => self.nearest(probe, queries, region, k),
+            };
+            match radii {
+                Some(radii) if self.measure(queries, radii) => Loaded::Yes,
+                _ => Loaded::Unusual,
+            }
+        })
     }
 
-    fn load_in<const D: usize>(
+    /// The queries by axis and their box, if that is small enough.
+    #[inline(always)]
+    fn enclose<S: Isa, const D: usize>(
+        &self,
+        isa: S,
+        centers: &[f64],
+    ) -> Option<([Vector<S>; D], Surround)> {
+        let (centers, mut queries) = (&centers[..D * S::LANES], [isa.zero(); D]);
+        let (mut region, mut spread) = (Surround::default(), 0.0);
+        for axis in 0..D {
+            queries[axis] = isa.build(|lane| centers[lane * D + axis]);
+            let usable = queries[axis].abs().le(isa.splat(MAX_COORDINATE)).bits();
+            if usable.count_ones() as usize != S::LANES {
+                return None;
+            }
+            let (low, high) = (queries[axis].smallest(), queries[axis].largest());
+            let middle = 0.5 * (low + high);
+            let half = (high - middle).max(middle - low) * WIDENING;
+            (region.middle[axis], region.halves[axis], spread) = (middle, half, spread + half);
+        }
+        (spread < MAX_SPREAD[D - 1] * self.radius).then_some((queries, region))
+    }
+
+    /// Finds the `k` nearest sites of each query, and returns the distances to the last of them.
+    #[inline(always)]
+    fn nearest<S: Isa, const D: usize>(
         &mut self,
         probe: &mut Probe,
-        centers: &[f64],
-        near: &mut Neighborhood,
-    ) -> bool {
-        let (mut reach, mut most) = (self.radius, MAX_SITES);
-        if let Support::Nearest(k) = self.model.settings.support {
-            let step = square_distance(&self.middle[..D], &self.last_middle).sqrt();
-            reach = (reach + step + self.spread)
-                .min(reach * (1.0 + 1.3 / (D as f64 * (k as f64).sqrt())));
-            most = most.min(4 * k + 16).min(self.model.index.sites().len() - 1);
-        }
+        queries: [Vector<S>; D],
+        mut region: Surround,
+        k: usize,
+    ) -> Option<Vector<S>> {
+        let (isa, model) = (queries[0].isa, self.model);
+        let step = square_distance(&region.middle[..D], &self.last_middle).sqrt();
+        let enough = self.radius + step + region.halves.iter().sum::<f64>();
+        let mut reach = enough.min(self.radius * (1.0 + 1.3 / (D as f64 * (k as f64).sqrt())));
+        let most = (4 * k + 16).min(model.index.sites().len() - 1);
         for _ in 0..3 {
-            probe.within(0, &self.middle[..D], ((reach + self.spread) * (1.0 + 1e-9)).powi(2));
-            let candidates = probe.hits.positions();
-            if candidates.len() > most || D == 0 {
-                return false;
+            region.reach = reach * WIDENING;
+            let is_held =
+                probe.clump::<_, D>(isa, &region, &model.data.values, &mut self.candidates);
+            let count = self.candidates.positions().len();
+            if !is_held || count > most {
+                return None;
             }
-            match dispatch!(|isa| self.load_with::<_, D>(isa, candidates, centers, reach, near)) {
-                Some(loaded) => return loaded,
-                None => reach *= 1.0 + 0.25 / D as f64,
+            let squares = self.weights.sized(count.next_multiple_of(4) * S::LANES);
+            let columns: [_; D] = std::array::from_fn(|axis| self.candidates.column(axis));
+            for (site, slot) in (0..count).zip(squares.chunks_exact_mut(S::LANES)) {
+                let mut square = isa.zero();
+                for axis in 0..D {
+                    let offset = queries[axis] - columns[axis][site];
+                    square =
+                        if axis == 0 { offset * offset } else { offset.mul_add(offset, square) };
+                }
+                square.store(slot, 0);
+            }
+            for slot in squares[count * S::LANES..].chunks_exact_mut(S::LANES) {
+                isa.splat(f64::MAX).store(slot, 0);
+            }
+            let (guess, limit) = (isa.splat(self.radius.min(reach)), isa.splat(reach));
+            match kth_squares(squares, k, guess * guess, limit * limit) {
+                Kth::Found(squares) => {
+                    let radii = squares.sqrt();
+                    (self.radius, self.last_middle) = (radii.largest(), region.middle);
+                    region.reach = self.radius * WIDENING;
+                    self.sites.narrow::<_, D>(isa, &self.candidates, &region);
+                    return Some(radii);
+                }
+                Kth::Beyond => reach *= 1.0 + 0.25 / D as f64,
+                Kth::Tied => return None,
             }
         }
-        false
+        None
     }
 
-    /// The candidates hold all sites within `reach` of each query. `None` if that is too little.
+    /// Fills in the sites' distances. Returns false if a query needs more care.
     #[inline(always)]
-    fn load_with<S: Isa, const D: usize>(
+    fn measure<S: Isa, const D: usize>(
         &mut self,
-        isa: S,
-        candidates: &[u32],
-        centers: &[f64],
-        reach: f64,
-        near: &mut Neighborhood,
-    ) -> Option<bool> {
-        let sites = self.model.index.sites();
-        let (mut columns, mut queries): ([&[f64]; D], _) = ([&[]; D], [isa.zero(); D]);
-        for axis in 0..D {
-            columns[axis] = &sites.column(axis)[..sites.len()];
-            queries[axis] = isa.build(|lane| centers[lane * D + axis]);
+        queries: [Vector<S>; D],
+        radii: Vector<S>,
+    ) -> bool {
+        let (isa, count) = (radii.isa, self.sites.positions().len());
+        // Offsets are in one unit for all lanes, which must suit each of them.
+        if count == 0 || radii.smallest() < (1e-3 * self.radius).max(1e-140) || self.radius > 1e140
+        {
+            return false;
         }
-        let squares = self.squares.sized(candidates.len().next_multiple_of(4) * S::LANES);
-        let mut nearest = isa.splat(f64::MAX);
-        for (slot, &position) in squares.chunks_exact_mut(S::LANES).zip(candidates) {
+        if count % 2 == 1 {
+            self.sites.repeat_first();
+        }
+        let unit = f64::from_bits((2046 - (self.radius.to_bits() >> 52)) << 52);
+        (self.viewpoints.unit, self.radii) = (unit, radii.to_array());
+        for axis in 0..D {
+            (queries[axis] * -unit).store(&mut self.viewpoints.origins[axis], 0);
+        }
+        let shrink = isa.splat(1.0) / ((radii * unit) * (radii * unit));
+        let lengths = self.weights.sized(count.next_multiple_of(2) * S::LANES);
+        let columns: [_; D] = std::array::from_fn(|axis| self.sites.column(axis));
+        for (site, slot) in (0..columns[0].len()).zip(lengths.chunks_exact_mut(S::LANES)) {
             let mut square = isa.zero();
             for axis in 0..D {
-                let offset = isa.splat(columns[axis][position as usize]) - queries[axis];
-                square = if axis == 0 { offset * offset } else { square + offset * offset };
+                let origin = queries[axis] * -unit;
+                let offset = isa.splat(columns[axis][site]).mul_add(isa.splat(unit), origin);
+                square = if axis == 0 { offset * offset } else { offset.mul_add(offset, square) };
             }
-            square.store(slot, 0);
-            nearest = nearest.min(square);
+            isa.quick_sqrt(square * shrink).store(slot, 0);
         }
-        squares[candidates.len() * S::LANES..].fill(f64::MAX);
-        let (mut limit, mut radius) = (isa.splat(reach * reach), isa.splat(reach));
-        if let Support::Nearest(k) = self.model.settings.support {
-            let Some(found) =
-                kth_squares(squares, k, isa.splat(self.radius.min(reach).powi(2)), limit)?
-            else {
-                return Some(false);
-            };
-            (limit, radius) = (found, found.sqrt());
-            (self.radius, self.last_middle) = (radius.largest(), self.middle);
+        if count % 2 == 1 {
+            isa.splat(2.0).store(lengths, count); // beyond the rim
         }
         // A query near `max_distance` or beyond is left to the exact test.
-        let wanted = self
-            .model
-            .settings
-            .max_distance
-            .is_none_or(|most| nearest.largest() < 0.999 * most * most);
-        if !wanted || radius.smallest() < 1e-140 {
-            return Some(false);
+        let Some(most) = self.model.settings.max_distance else { return true };
+        let mut nearest = isa.splat(f64::MAX);
+        for length in lengths[..count * S::LANES].chunks_exact(S::LANES) {
+            nearest = nearest.min(isa.load(length, 0));
         }
-
-        self.positions.clear();
-        for (squares, candidates) in squares.chunks(64 * S::LANES).zip(candidates.chunks(64)) {
-            let mut used = 0u64;
-            for (i, square) in squares.chunks_exact(S::LANES).enumerate() {
-                used |= u64::from(isa.load(square, 0).lt(limit).bits() != 0) << i;
-            }
-            self.positions.extend((0..used.count_ones()).map(|_| {
-                let i = used.trailing_zeros();
-                used &= used - 1;
-                candidates[i as usize]
-            }));
-        }
-        let count = self.positions.len();
-        if count == 0 {
-            return Some(false);
-        }
-        self.positions.resize(count.next_multiple_of(2), self.positions[0]);
-
-        let scale = isa.splat(1.0) / radius;
-        self.scales = scale.to_array();
-        let (mut rest, lengths) = near.resized(D, self.positions.len() * S::LANES);
-        let mut offsets: [&mut [f64]; D] = std::array::from_fn(|_| Default::default());
-        for axis in 0..D {
-            (offsets[axis], rest) = rest.split_at_mut(lengths.len());
-        }
-        for (vector, &position) in (0..lengths.len() / S::LANES).zip(&self.positions) {
-            let mut square = isa.zero();
-            for axis in 0..D {
-                let offset = (isa.splat(columns[axis][position as usize]) - queries[axis]) * scale;
-                offset.store(offsets[axis], vector);
-                square = offset.mul_add(offset, square);
-            }
-            isa.quick_sqrt(square).store(lengths, vector);
-        }
-        lengths[count * S::LANES..].fill(2.0); // beyond the rim
-        Some(true)
+        (nearest * radii).largest() < 0.999 * most
     }
-}
-
-/// The k-th smallest in each lane. `None` if one is above `limit`; `Some(None)` if ties hide it.
-#[inline(always)]
-fn kth_squares<S: Isa>(
-    squares: &[f64],
-    k: usize,
-    guess: Vector<S>,
-    limit: Vector<S>,
-) -> Option<Option<Vector<S>>> {
-    let isa = guess.isa;
-    let (one, wanted) = (isa.splat(1.0), isa.splat(k as f64));
-    let (mut low, mut below) = (isa.splat(-f64::MIN_POSITIVE), isa.zero());
-    let (mut high, mut within) = (limit, count_within(squares, limit));
-    if within.lt(wanted).bits() != 0 {
-        return None;
-    }
-    // Raise `low` until the k-th is among the `WINDOW` that follow it.
-    let aim = wanted - 0.5 * (WINDOW + 1) as f64;
-    let mut middle = guess * (aim / wanted);
-    for round in 0.. {
-        if (below + WINDOW as f64).lt(wanted).bits() == 0 {
-            break;
-        } else if round == 10 {
-            return Some(None);
-        }
-        let count = count_within(squares, middle);
-        let short = count.lt(wanted);
-        (low, below) = (short.select(middle.max(low), low), short.select(count.max(below), below));
-        (high, within) = (short.select(high, middle), short.select(within, count));
-        middle = low + (high - low) * (aim - below).max(one) / (within - below + one);
-    }
-    let mut next = [isa.splat(f64::MAX); WINDOW];
-    for square in squares.chunks_exact(S::LANES) {
-        let square = isa.load(square, 0);
-        let mut carried = square.le(low).select(isa.splat(f64::MAX), square);
-        for slot in &mut next {
-            (*slot, carried) = (slot.min(carried), slot.max(carried));
-        }
-    }
-    let mut found = next[0];
-    for (i, &candidate) in next.iter().enumerate() {
-        found = (below + i as f64).lt(wanted).select(candidate, found);
-    }
-    Some(Some(found))
-}
-
-#[inline(always)]
-fn count_within<S: Isa>(squares: &[f64], limit: Vector<S>) -> Vector<S> {
-    let isa = limit.isa;
-    let mut counts = [isa.zero(); 4];
-    for group in squares.chunks_exact(4 * S::LANES) {
-        for i in 0..4 {
-            counts[i] += isa.load(group, i).le(limit).select(isa.splat(1.0), isa.zero());
-        }
-    }
-    (counts[0] + counts[1]) + (counts[2] + counts[3])
 }

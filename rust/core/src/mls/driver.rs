@@ -101,50 +101,32 @@ impl Mls {
                 worker.results.clear();
                 worker.results.resize(block.rows.len() * width, f64::NAN);
                 worker.crowd.iter_mut().for_each(Crowd::restart);
-                let (lanes, mut done) = (worker.fit.normal.lanes, 0);
-                for (place, (row, center)) in block.iter().enumerate() {
-                    job.check()?;
-                    done >>= 1;
+                let lanes = worker.fit.normal.lanes;
+                for first in (0..block.rows.len()).step_by(lanes) {
+                    let mut left = (1u32 << lanes.min(block.rows.len() - first)) - 1;
                     if let Some(crowd) = &mut worker.crowd
-                        && place & (lanes - 1) == 0
-                        && place + lanes <= block.rows.len()
+                        && first + lanes <= block.rows.len()
                     {
-                        let centers =
-                            &block.coordinates[place * block.dims..][..lanes * block.dims];
-                        done = crowd.solve(
+                        job.check()?;
+                        left &= !crowd.solve(
                             &mut worker.probe,
-                            centers,
-                            &mut worker.results[place * width..][..lanes * width],
+                            &block.coordinates[first * block.dims..][..lanes * block.dims],
+                            &mut worker.results[first * width..][..lanes * width],
                         );
                     }
-                    if done & 1 == 1 {
-                        continue;
-                    }
-
-                    let found = finder.find(&mut worker.probe, row, center);
-                    let Found::Sites(radius) = found else {
-                        tally.empty += usize::from(found == Found::Empty);
-                        consume(row, None, &mut [])?;
-                        continue;
-                    };
-                    if let Some(crowd) = &mut worker.crowd {
-                        crowd.search.observe(center, radius);
-                    }
-                    let lane = worker.waiting.len();
-                    let near = &mut worker.neighborhoods[lane];
-                    near.load(
-                        self,
-                        worker.probe.hits.positions(),
-                        center,
-                        radius,
-                        &self.frame(request.queries, row, center),
-                    );
-                    if self.basis.degree() > 0 {
-                        worker.fit.normal.assemble(lane, near);
-                    }
-                    worker.waiting.push(place);
-                    if lane + 1 == lanes || near.len > LARGE_SUPPORT {
-                        self.solve_waiting(worker, block, consume, &mut tally)?;
+                    while left != 0 {
+                        job.check()?;
+                        let place = first + left.trailing_zeros() as usize;
+                        left &= left - 1;
+                        let found = self.enter(worker, &finder, request.queries, block, place);
+                        if !matches!(found, Found::Sites(_)) {
+                            tally.empty += usize::from(found == Found::Empty);
+                            consume(block.rows[place], None, &mut [])?;
+                        } else if worker.waiting.len() == lanes
+                            || worker.probe.hits.len() > LARGE_SUPPORT
+                        {
+                            self.solve_waiting(worker, block, consume, &mut tally)?;
+                        }
                     }
                 }
                 self.solve_waiting(worker, block, consume, &mut tally)?;
@@ -163,6 +145,33 @@ impl Mls {
             },
         )?;
         Ok(total.into_inner().unwrap_or_default())
+    }
+
+    /// Searches for one query of the block and, if it has sites, gives it the next lane.
+    #[inline]
+    fn enter(
+        &self,
+        worker: &mut Worker,
+        finder: &Finder,
+        queries: &Queries,
+        block: &Block,
+        place: usize,
+    ) -> Found {
+        let (row, center) =
+            (block.rows[place], &block.coordinates[place * block.dims..][..block.dims]);
+        let found = finder.find(&mut worker.probe, row, center);
+        let Found::Sites(radius) = found else { return found };
+        if let Some(crowd) = &mut worker.crowd {
+            crowd.search.observe(center, radius);
+        }
+        let (lane, frame) = (worker.waiting.len(), self.frame(queries, row, center));
+        let near = &mut worker.neighborhoods[lane];
+        near.load(self, worker.probe.hits.positions(), center, radius, &frame);
+        if self.basis.degree() > 0 {
+            worker.fit.normal.assemble(lane, near.sample());
+        }
+        worker.waiting.push(place);
+        found
     }
 
     fn solve_waiting(

@@ -4,7 +4,7 @@ use super::Mls;
 use super::careful::Careful;
 use super::neighborhood::Neighborhood;
 use super::normal::Normal;
-use super::stencil::{self, Lanes};
+use super::stencil;
 use crate::functions::{Basis, MAX_DEGREE};
 use crate::runtime::Aligned;
 use crate::simd::add_scaled;
@@ -205,9 +205,8 @@ impl<'a> Fit<'a> {
         } else if self.solver == Solver::Careful {
             self.careful.stencil(basis, functional, degree, out)
         } else {
-            let polynomial =
-                (self.normal.solution(number, functional, degree), Lanes::One(self.lane));
-            stencil::evaluate(basis, degree, polynomial, near, &mut self.scratch, out)[0]
+            let polynomial = (self.normal.solution(number, functional, degree), self.lane);
+            stencil::evaluate(basis, degree, polynomial, near.sample(), &mut self.scratch, out)[0]
         }
     }
 }

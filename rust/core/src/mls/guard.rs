@@ -1,6 +1,7 @@
 //! How far to trust the fit of each degree, judged by how much it could amplify the data.
 
 use crate::functions::Basis;
+use crate::simd::{Isa, Vector};
 
 /// Trust falls from 1 to 0 as the amplification rises from its allowance to this many times that.
 const FADE: f64 = 1.3;
@@ -27,6 +28,13 @@ impl Guard {
         }
         let left = ((FADE - excess) / (FADE - 1.0)).max(0.0); // also 0 for NaN
         left * left * (3.0 - 2.0 * left)
+    }
+
+    /// Whether the trust is 1 in every lane.
+    #[inline(always)]
+    pub fn trusts_wholly<S: Isa>(&self, degree: usize, amplifications: Vector<S>) -> bool {
+        let within = amplifications.le(amplifications.isa.splat(self.allowances[degree]));
+        within.bits().count_ones() as usize == S::LANES
     }
 
     /// A query on a survey track gets a sound value, but no slope across the track: the stencil

@@ -13,6 +13,7 @@
 mod careful;
 mod crowd;
 mod crowd_search;
+mod crowd_select;
 mod driver;
 mod fit;
 mod guard;
@@ -23,6 +24,7 @@ mod normal;
 mod outputs;
 mod piecewise;
 pub mod robust;
+mod sample;
 mod stencil;
 mod support;
 #[cfg(test)]

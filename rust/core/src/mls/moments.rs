@@ -3,7 +3,7 @@
 //! They are the distinct entries of the Gram matrix: 84 in place of 210 for a cubic in three
 //! dimensions, and 8,008 in place of 41,041 in ten.
 
-use super::neighborhood::Neighborhood;
+use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
 use crate::functions::Basis;
@@ -17,14 +17,7 @@ const DEPTH: usize = 8;
 /// The Gram matrix is read this many rows at a time.
 pub(super) const ROW_BLOCK: usize = 4;
 
-/// Where one query's sums go: moment `slot`, not yet summed over the lanes, is vector
-/// `slot * LANES + lane`, so that a transposition leaves one query in each lane.
-pub(super) struct Partials<'a> {
-    pub numbers: &'a mut [f64],
-    pub lane: usize,
-}
-
-type ShapedKernel = fn(&Neighborhood, Partials);
+type ShapedKernel = fn(Sample, &mut [f64]);
 
 enum Kernel {
     Shaped(ShapedKernel),
@@ -66,12 +59,13 @@ impl Moments {
         Self { kernel: Kernel::Shaped(shaped), slots: all.terms(), gram }
     }
 
+    /// Writes a vector for each slot, whose lanes are those of the sample.
     #[inline]
-    pub fn accumulate(&self, near: &Neighborhood, partials: Partials, scratch: &mut Aligned) {
+    pub fn accumulate(&self, sample: Sample, out: &mut [f64], scratch: &mut Aligned) {
         match &self.kernel {
-            Kernel::Shaped(kernel) => kernel(near, partials),
+            Kernel::Shaped(kernel) => kernel(sample, out),
             Kernel::General(tiling) => {
-                dispatch!(|isa| tiling.accumulate(isa, near, partials, scratch))
+                dispatch!(|isa| tiling.accumulate(isa, sample, out, scratch))
             }
         }
     }
@@ -90,62 +84,58 @@ fn gram_slots(basis: &Basis, slot: impl Fn(&[u8]) -> usize) -> Vec<u32> {
     slots
 }
 
-fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(
-    near: &Neighborhood,
-    partials: Partials,
-) {
-    dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS>(isa, near, partials));
+fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(sample: Sample, out: &mut [f64]) {
+    match sample.shared {
+        Some(_) => dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS, true>(isa, sample, out)),
+        None => dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS, false>(isa, sample, out)),
+    }
 }
 
 /// Sums w xᴬ yᴮ zᶜ in lexical order, where z is the last axis and x and y may be missing.
 /// Two vectors go at once, which halves the traffic of the sums that the registers cannot hold.
 #[inline(always)]
-fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
+fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize, const SHARED: bool>(
     isa: S,
-    near: &Neighborhood,
-    partials: Partials,
+    sample: Sample,
+    out: &mut [f64],
 ) {
-    let pairs = near.padded / (2 * S::LANES);
-    let (xs, ys, zs) = (near.offsets(0), near.offsets(D.saturating_sub(2)), near.offsets(D - 1));
-    let (weights, mut sums) = (near.weights(), [isa.zero(); SLOTS]);
-    for pair in 0..pairs {
-        let own = pair * 2 * S::LANES..(pair + 1) * 2 * S::LANES;
-        let (w, x, y, z) = (&weights[own.clone()], &xs[own.clone()], &ys[own.clone()], &zs[own]);
-        let mut powers = [[isa.load(z, 0), isa.load(z, 1)]; 7];
+    let [xs, ys, zs] = sample.last_axes::<S, D, SHARED>(isa);
+    let mut sums = [isa.zero(); SLOTS];
+    for pair in 0..sample.pairs(isa) {
+        let (x, y, mut powers) = (xs.pair(pair), ys.pair(pair), [zs.pair(pair); 7]);
         for power in 2..=TOP as usize {
             let (a, b) = (powers[power / 2], powers[power.div_ceil(2)]);
             powers[power] = [a[0] * b[0], a[1] * b[1]];
         }
-        let (mut outer, mut slot) = ([isa.load(w, 0), isa.load(w, 1)], 0);
+        let (mut outer, mut slot) = (sample.weights(isa, pair), 0);
         unrolled!(A up to if D == 3 { TOP } else { 0 }, {
-                    if A > 0 {
-                        outer = [outer[0] * isa.load(x, 0), outer[1] * isa.load(x, 1)];
-                    }
-                    let mut inner = outer;
-                    unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
-                        if B > 0 {
-                            inner = [inner[0] * isa.load(y, 0), inner[1] * isa.load(y, 1)];
-                        }
-                        unrolled!(C up to TOP - A - B, {
-                            let power = powers[C as usize];
-                            sums[slot] = match C {
-                                0 => sums[slot] + (inner[0] + inner[1]),
-                                _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
-                            };
-                            slot += 1;
-                        });
-        });
+            if A > 0 {
+                outer = [outer[0] * x[0], outer[1] * x[1]];
+            }
+            let mut inner = outer;
+            unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
+                if B > 0 {
+                    inner = [inner[0] * y[0], inner[1] * y[1]];
+                }
+                unrolled!(C up to TOP - A - B, {
+                    let power = powers[C as usize];
+                    sums[slot] = match C {
+                        0 => sums[slot] + (inner[0] + inner[1]),
+                        _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
+                    };
+                    slot += 1;
+                });
+            });
         });
         debug_assert_eq!(slot, SLOTS);
     }
-    let out = &mut partials.numbers[partials.lane * S::LANES..]
-        [..((SLOTS - 1) * S::LANES + 1) * S::LANES];
+    let out = &mut out[..SLOTS * S::LANES];
     // Unrolled too, or the sums would be kept in an array as well as in registers.
     let mut slot = 0;
     unrolled!(A up to if D == 3 { TOP } else { 0 }, {
         unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
             unrolled!(C up to TOP - A - B, {
-                sums[slot].store(out, slot * S::LANES);
+                sums[slot].store(out, slot);
                 slot += 1;
             });
         });
@@ -182,26 +172,24 @@ impl Tiling {
     }
 
     #[inline(always)]
-    fn accumulate<S: Isa>(
-        &self,
-        isa: S,
-        near: &Neighborhood,
-        partials: Partials,
-        scratch: &mut Aligned,
-    ) {
+    fn accumulate<S: Isa>(&self, isa: S, sample: Sample, sums: &mut [f64], scratch: &mut Aligned) {
         let width = DEPTH * S::LANES;
         let rows = self.halves[0].terms().next_multiple_of(TILE.0) * width;
         let columns = self.halves[1].terms().next_multiple_of(TILE.1) * width;
-        let (rows, rest) = scratch.sized(rows + columns + self.slots * S::LANES).split_at_mut(rows);
-        let (columns, sums) = rest.split_at_mut(columns);
+        let (first, dims) = (self.halves[0].dims(), self.halves[0].dims() + self.halves[1].dims());
+        let (rows, rest) = scratch.sized(rows + columns + dims * width).split_at_mut(rows);
+        let (columns, offsets) = rest.split_at_mut(columns);
         sums.fill(0.0);
-        for start in (0..near.padded).step_by(width) {
-            let len = width.min(near.padded - start);
+        for start in (0..sample.weights.len()).step_by(width) {
+            let len = width.min(sample.weights.len() - start);
+            for (axis, own) in offsets.chunks_exact_mut(width).enumerate() {
+                sample.copy_offsets(isa, axis, start, own);
+            }
             rows[..width].fill(0.0);
-            rows[..len].copy_from_slice(&near.weights()[start..start + len]);
+            rows[..len].copy_from_slice(&sample.weights[start..start + len]);
             columns[..width].fill(1.0);
-            expand(isa, &self.halves[0], 0, near, start..start + len, rows);
-            expand(isa, &self.halves[1], self.halves[0].dims(), near, start..start + len, columns);
+            expand(isa, &self.halves[0], offsets, rows);
+            expand(isa, &self.halves[1], &offsets[first * width..], columns);
             for (rows, &(slot, tiles)) in rows.chunks_exact(TILE.0 * width).zip(&self.steps) {
                 let sums = sums[slot * S::LANES..].chunks_exact_mut(TILE.0 * TILE.1 * S::LANES);
                 for (columns, sums) in columns.chunks_exact(TILE.1 * width).zip(sums).take(tiles) {
@@ -209,29 +197,19 @@ impl Tiling {
                 }
             }
         }
-        for slot in 0..self.slots {
-            isa.load(sums, slot).store(partials.numbers, slot * S::LANES + partials.lane);
-        }
     }
 }
 
 /// Fills the table, whose first row is given, with that row times each monomial at some sites.
 #[inline(always)]
-fn expand<S: Isa>(
-    isa: S,
-    basis: &Basis,
-    first_axis: usize,
-    near: &Neighborhood,
-    sites: std::ops::Range<usize>,
-    table: &mut [f64],
-) {
+fn expand<S: Isa>(isa: S, basis: &Basis, offsets: &[f64], table: &mut [f64]) {
     let width = DEPTH * S::LANES;
     for term in 1..basis.terms() {
         let (parent, axis) = basis.factors(term);
         let (done, own) = table.split_at_mut(term * width);
         let (parent, own) = (&done[parent * width..][..width], &mut own[..width]);
-        let offsets = &near.offsets(first_axis + axis)[sites.clone()];
-        for vector in 0..DEPTH.min(offsets.len() / S::LANES) {
+        let offsets = &offsets[axis * width..][..width];
+        for vector in 0..DEPTH {
             (isa.load(parent, vector) * isa.load(offsets, vector)).store(own, vector);
         }
     }

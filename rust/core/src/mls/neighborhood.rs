@@ -1,6 +1,7 @@
 //! A query's sites, shifted, scaled and weighed, in arrays that vector code can stream.
 
 use super::Mls;
+use super::sample::Sample;
 use crate::geometry::{EARTH_RADIUS, Space};
 use crate::runtime::Aligned;
 use crate::simd::{Isa, MAX_LANES, Vector, known, padded};
@@ -57,15 +58,14 @@ impl Neighborhood {
         &self.weights[..self.padded]
     }
 
-    pub fn weights_mut(&mut self) -> &mut [f64] {
-        &mut self.weights[..self.padded]
-    }
-
-    /// Room for the offsets, by axis, and for the weights.
     #[inline(always)]
-    pub fn resized(&mut self, dims: usize, padded: usize) -> (&mut [f64], &mut [f64]) {
-        self.padded = padded;
-        (self.offsets.sized(dims * padded), self.weights.sized(padded))
+    pub fn sample(&self) -> Sample<'_> {
+        Sample {
+            weights: self.weights(),
+            columns: &self.offsets,
+            stride: self.padded,
+            shared: None,
+        }
     }
 
     /// The place of the site that counts most.

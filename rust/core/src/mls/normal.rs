@@ -2,8 +2,8 @@
 //!
 //! The basis is graded, so the leading part of one factorisation solves every lower degree too.
 
-use super::moments::{Moments, Partials, ROW_BLOCK};
-use super::neighborhood::Neighborhood;
+use super::moments::{Moments, ROW_BLOCK};
+use super::sample::Sample;
 use super::{Functional, Mls};
 use crate::dispatch;
 use crate::runtime::Aligned;
@@ -33,6 +33,7 @@ macro_rules! by_terms {
 pub(super) struct Normal<'a> {
     model: &'a Mls,
     pub lanes: usize,
+    /// One query's moments, not yet summed over the lanes.
     partials: Aligned,
     moments: Aligned,
     /// L by rows, and the inverse of D.
@@ -55,8 +56,8 @@ impl<'a> Normal<'a> {
         Self {
             model,
             lanes,
-            partials: vectors(slots * lanes),
-            moments: vectors(slots),
+            partials: vectors(slots.next_multiple_of(lanes)),
+            moments: vectors(slots.next_multiple_of(lanes)),
             lower: vectors(terms.next_multiple_of(ROW_BLOCK) * terms),
             inverses: vectors(terms),
             unscaled: vectors(ROW_BLOCK * terms),
@@ -66,42 +67,39 @@ impl<'a> Normal<'a> {
         }
     }
 
-    pub fn assemble(&mut self, lane: usize, near: &Neighborhood) {
-        let partials = Partials { numbers: &mut self.partials, lane };
-        self.model.moments.accumulate(near, partials, &mut self.scratch);
+    /// Sets up one query's matrix in a lane.
+    pub fn assemble(&mut self, lane: usize, sample: Sample) {
+        self.model.moments.accumulate(sample, &mut self.partials, &mut self.scratch);
+        dispatch!(|isa| {
+            let square = isa.lanes() * isa.lanes();
+            let parts = self.partials.chunks_exact(square);
+            for (moments, parts) in self.moments.chunks_exact_mut(square).zip(parts) {
+                let sums = isa.sum_each(parts).to_array();
+                for slot in 0..isa.lanes() {
+                    moments[slot * isa.lanes() + lane % isa.lanes()] = sums[slot];
+                }
+            }
+        });
     }
 
-    /// Factors the matrices of the queries that were assembled lane by lane.
+    /// Sets up the matrices of all lanes.
+    pub fn assemble_shared(&mut self, sample: Sample) {
+        self.model.moments.accumulate(sample, &mut self.moments, &mut self.scratch);
+    }
+
     pub fn factor(&mut self) {
-        dispatch!(|isa| {
-            let parts = self.partials.chunks_exact(isa.lanes() * isa.lanes());
-            for (sum, parts) in
-                self.moments.chunks_exact_mut(isa.lanes()).zip(parts).take(self.model.moments.slots)
-            {
-                isa.sum_each(parts).store(sum, 0);
-            }
-        });
-        self.factor_moments();
-    }
-
-    /// Assembles and factors the matrices of a neighbourhood that has a query in each lane.
-    pub fn factor_lanes(&mut self, near: &Neighborhood) {
-        self.assemble(0, near);
-        dispatch!(|isa| {
-            for slot in 0..self.model.moments.slots {
-                isa.load(&self.partials, slot * isa.lanes()).store(&mut self.moments, slot);
-            }
-        });
-        self.factor_moments();
-    }
-
-    fn factor_moments(&mut self) {
         self.solutions.iter_mut().for_each(|(solved, _)| *solved = false);
         by_terms!(self.model.basis.terms(), self.factor_for());
     }
 
     pub fn sound_terms(&self, lane: usize) -> usize {
         self.sound[lane] as u32 as usize
+    }
+
+    /// A bit for each lane in which all terms are sound.
+    #[inline(always)]
+    pub fn sound_lanes<S: Isa>(&self, isa: S) -> u32 {
+        isa.splat(self.model.basis.terms() as f64).le(isa.load(&self.sound, 0)).bits()
     }
 
     pub fn gram(&self, lane: usize, row: usize, column: usize) -> f64 {
@@ -173,7 +171,8 @@ impl<'a> Normal<'a> {
         }
         let probe = self.scratch.sized(terms * S::LANES);
         for term in 0..terms {
-            let size = isa.load(moments, gram[term * terms + term] as usize).sqrt();
+            let size = isa.load(moments, gram[term * terms + term] as usize);
+            let size = isa.quick_sqrt(size);
             let (row, mut sum) = (
                 &lower[term * terms * S::LANES..][..term * S::LANES],
                 size * [1.0, -0.618, 0.414][term % 3],

@@ -1,35 +1,24 @@
 //! A stencil is the weights times a polynomial in the offsets.
 
-use super::neighborhood::Neighborhood;
+use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
 use crate::functions::{Basis, term_count};
 use crate::runtime::Aligned;
 use crate::simd::{Isa, MAX_LANES, Vector};
 
-/// Whose polynomial to take from a vector of them.
-#[derive(Clone, Copy)]
-pub(super) enum Lanes {
-    /// The neighbourhood is that of this lane's query.
-    One(usize),
-    /// Each lane of the neighbourhood belongs to its own query.
-    Each,
-}
-
-/// A vector for each coefficient.
-type Polynomial<'a> = (&'a [f64], Lanes);
+/// A vector for each coefficient, and the lane of the sample's query unless the sample is shared.
+type Polynomial<'a> = (&'a [f64], usize);
 
 #[inline(always)]
-fn coefficient_of<S: Isa>(isa: S, (vectors, lanes): Polynomial, term: usize) -> Vector<S> {
-    match lanes {
-        Lanes::One(lane) => isa.splat(vectors[term * S::LANES + lane]),
-        Lanes::Each => isa.load(vectors, term),
-    }
+fn coefficient_of<S: Isa>(isa: S, polynomial: Polynomial, shared: bool, term: usize) -> Vector<S> {
+    let (vectors, lane) = polynomial;
+    if shared { isa.load(vectors, term) } else { isa.splat(vectors[term * S::LANES + lane]) }
 }
 
 #[inline(always)]
-fn by_query<S: Isa>(sums: Vector<S>, (_, lanes): Polynomial) -> [f64; MAX_LANES] {
-    if let Lanes::One(_) = lanes { sums.isa.splat(sums.sum()) } else { sums }.to_array()
+fn by_query<S: Isa>(sums: Vector<S>, shared: bool) -> [f64; MAX_LANES] {
+    if shared { sums } else { sums.isa.splat(sums.sum()) }.to_array()
 }
 
 /// Writes the stencil of a polynomial, and returns each query's amplification: the sum of the
@@ -39,7 +28,7 @@ pub(super) fn evaluate(
     basis: &Basis,
     degree: usize,
     polynomial: Polynomial,
-    near: &Neighborhood,
+    sample: Sample,
     scratch: &mut Aligned,
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
@@ -53,17 +42,20 @@ pub(super) fn evaluate(
         (3, 1) => shaped::<3, 1>,
         (3, 2) => shaped::<3, 2>,
         (3, 3) => shaped::<3, 3>,
-        _ => return dispatch!(|isa| general(isa, basis, degree, polynomial, near, scratch, out)),
+        _ => return dispatch!(|isa| general(isa, basis, degree, polynomial, sample, scratch, out)),
     };
-    kernel(polynomial, near, out)
+    kernel(polynomial, sample, out)
 }
 
 fn shaped<const D: usize, const DEGREE: i32>(
     polynomial: Polynomial,
-    near: &Neighborhood,
+    sample: Sample,
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
-    dispatch!(|isa| shaped_with::<_, D, DEGREE>(isa, polynomial, near, out))
+    match sample.shared {
+        Some(_) => dispatch!(|isa| shaped_with::<_, D, DEGREE, true>(isa, polynomial, sample, out)),
+        None => dispatch!(|isa| shaped_with::<_, D, DEGREE, false>(isa, polynomial, sample, out)),
+    }
 }
 
 /// The place in graded order of xᵃ yᵇ zᶜ, where z is the last axis and x and y may be missing.
@@ -72,40 +64,51 @@ const fn place(dims: usize, a: i32, b: i32, c: i32) -> usize {
     lower + [0, c, (b + c) * (b + c + 1) / 2 + c][dims - 1] as usize
 }
 
-/// Horner's scheme in each axis.
 #[inline(always)]
-fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
+fn shaped_with<S: Isa, const D: usize, const DEGREE: i32, const SHARED: bool>(
     isa: S,
     polynomial: Polynomial,
-    near: &Neighborhood,
+    sample: Sample,
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
     let mut own = [isa.zero(); 20];
     for term in 0..const { term_count(D, DEGREE as usize) } {
-        own[term] = coefficient_of(isa, polynomial, term);
+        own[term] = coefficient_of(isa, polynomial, SHARED, term);
     }
-    let (xs, ys, zs) = (near.offsets(0), near.offsets(D.saturating_sub(2)), near.offsets(D - 1));
-    let (weights, out, mut amplification) = (near.weights(), &mut out[..near.padded], isa.zero());
-    for vector in 0..near.padded / S::LANES {
-        let (x, y, z) = (isa.load(xs, vector), isa.load(ys, vector), isa.load(zs, vector));
-        let mut in_x = isa.zero();
-        unrolled!(A down from if D == 3 { DEGREE } else { 0 }, {
-            let mut in_y = isa.zero();
-            unrolled!(B down from if D >= 2 { DEGREE - A } else { 0 }, {
-                let mut in_z = isa.zero();
-                unrolled!(C down from DEGREE - A - B, {
-                    let coefficient = own[const { place(D, A, B, C) % 20 }];
-                    in_z = if A + B + C == DEGREE { coefficient } else { in_z.mul_add(z, coefficient) };
-                });
-                in_y = if D < 2 || A + B == DEGREE { in_z } else { in_y.mul_add(y, in_z) };
+    let [xs, ys, zs] = sample.last_axes::<S, D, SHARED>(isa);
+    let (out, mut amplification) = (&mut out[..sample.weights.len()], isa.zero());
+    for (pair, out) in (0..sample.pairs(isa)).zip(out.chunks_exact_mut(2 * S::LANES)) {
+        let (x, y, z) = (xs.pair(pair), ys.pair(pair), zs.pair(pair));
+        let mut factors = sample.weights(isa, pair);
+        for i in 0..2 {
+            factors[i] *= horner::<S, D, DEGREE>(&own, [x[i], y[i], z[i]]);
+            factors[i].store(out, i);
+        }
+        amplification += factors[0].abs() + factors[1].abs();
+    }
+    by_query(amplification, SHARED)
+}
+
+/// Horner's scheme in each axis.
+#[inline(always)]
+fn horner<S: Isa, const D: usize, const DEGREE: i32>(
+    coefficients: &[Vector<S>; 20],
+    [x, y, z]: [Vector<S>; 3],
+) -> Vector<S> {
+    let mut in_x = x.isa.zero();
+    unrolled!(A down from if D == 3 { DEGREE } else { 0 }, {
+        let mut in_y = x.isa.zero();
+        unrolled!(B down from if D >= 2 { DEGREE - A } else { 0 }, {
+            let mut in_z = x.isa.zero();
+            unrolled!(C down from DEGREE - A - B, {
+                let coefficient = coefficients[const { place(D, A, B, C) % 20 }];
+                in_z = if A + B + C == DEGREE { coefficient } else { in_z.mul_add(z, coefficient) };
             });
-            in_x = if D < 3 || A == DEGREE { in_y } else { in_x.mul_add(x, in_y) };
+            in_y = if D < 2 || A + B == DEGREE { in_z } else { in_y.mul_add(y, in_z) };
         });
-        let factor = in_x * isa.load(weights, vector);
-        factor.store(out, vector);
-        amplification += factor.abs();
-    }
-    by_query(amplification, polynomial)
+        in_x = if D < 3 || A == DEGREE { in_y } else { in_x.mul_add(x, in_y) };
+    });
+    in_x
 }
 
 /// Horner's scheme on the tree of monomials: each folds its coefficient into its parent's.
@@ -115,7 +118,7 @@ fn general<S: Isa>(
     basis: &Basis,
     degree: usize,
     polynomial: Polynomial,
-    near: &Neighborhood,
+    sample: Sample,
     scratch: &mut Aligned,
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
@@ -124,20 +127,19 @@ fn general<S: Isa>(
     let parents = degree.checked_sub(1).map_or(0, |lower| basis.terms_up_to(lower));
     let (offsets, folded) =
         scratch.sized((basis.dims() + terms) * width).split_at_mut(basis.dims() * width);
-    let mut amplification = isa.zero();
+    let (shared, mut amplification) = (sample.shared.is_some(), isa.zero());
     for (start, out) in (0..).step_by(width).zip(out.chunks_mut(width)) {
         for (axis, own) in offsets.chunks_exact_mut(width).enumerate() {
-            own[..out.len()].copy_from_slice(&near.offsets(axis)[start..start + out.len()]);
-            own[out.len()..].fill(0.0);
+            sample.copy_offsets(isa, axis, start, own);
         }
         let mut child = terms;
         for parent in (0..parents.max(1)).rev() {
-            let mut sums = [coefficient_of(isa, polynomial, parent); DEPTH];
+            let mut sums = [coefficient_of(isa, polynomial, shared, parent); DEPTH];
             while child > 1 && basis.factors(child - 1).0 == parent {
                 child -= 1;
                 let offsets = &offsets[basis.factors(child).1 * width..][..width];
                 if child >= parents {
-                    let coefficient = coefficient_of(isa, polynomial, child);
+                    let coefficient = coefficient_of(isa, polynomial, shared, child);
                     for vector in 0..DEPTH {
                         sums[vector] = coefficient.mul_add(isa.load(offsets, vector), sums[vector]);
                     }
@@ -154,10 +156,10 @@ fn general<S: Isa>(
             }
         }
         for vector in 0..out.len() / S::LANES {
-            let factor = isa.load(folded, vector) * isa.load(&near.weights()[start..], vector);
+            let factor = isa.load(folded, vector) * isa.load(&sample.weights[start..], vector);
             factor.store(out, vector);
             amplification += factor.abs();
         }
     }
-    by_query(amplification, polynomial)
+    by_query(amplification, shared)
 }

@@ -6,13 +6,15 @@
 use super::{Memo, Reach, Run, Searcher, Sites};
 use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::{Buffer, Job, sort_by_key};
-use crate::simd::known;
+use crate::simd::{known, prefetch};
 use crate::{Result, by_dims};
 
 /// Widens every ball, so that rounding never hides a site from the exact test that follows.
 const WIDENING: f64 = 1.0 + 1e-12;
 /// In cells; a query that lies farther out is taken to lie here.
 const MAX_OFFSET: f64 = 1e150;
+/// Sorted queries move along the rows, and will soon need the cells this far beyond a ball.
+const AHEAD: usize = 32;
 /// From this many sites, it pays to find the part of a run that needs no test.
 const LONG_RUN: u32 = 512;
 
@@ -212,6 +214,7 @@ impl Walk<'_> {
         let (first, last) = span(axis, view, budget);
         let (start, end) =
             (self.starts[row * axis.cells + first], self.starts[row * axis.cells + last + 1]);
+        prefetch(self.starts, row * axis.cells + last + AHEAD);
         if end - start < LONG_RUN {
             self.runs.push(Run { start, end, inside: false });
         } else {

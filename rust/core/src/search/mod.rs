@@ -7,6 +7,7 @@ mod auto;
 mod batch;
 mod blocks;
 mod brute;
+mod clump;
 mod goctree;
 mod index;
 mod kdtree;
@@ -23,6 +24,7 @@ mod tests;
 mod tree;
 mod tree_build;
 
+pub use clump::{Clump, Surround};
 pub use index::{Index, Kind, MAX_SITES, Sizing};
 pub use lists::{Lists, check_indptr};
 pub use probe::Probe;

@@ -1,7 +1,8 @@
 use super::scan::{Ball, Record};
 use super::select::{kth_square, sort_hits};
-use super::{Hits, Index, Lists, Memo, Reach, Run};
+use super::{Clump, Hits, Index, Lists, Memo, Reach, Run, Surround};
 use crate::geometry::{square_distance, square_limit};
+use crate::simd::Isa;
 
 /// One thread's searches in an index, with the scratch memory that they share.
 ///
@@ -47,6 +48,21 @@ impl<'a> Probe<'a> {
     /// As `within`, with the squared distances too.
     pub fn measure(&mut self, query: usize, center: &[f64], square: f64) {
         self.search(query, center, square, Record::Squares);
+    }
+
+    /// Fills `clump` with the sites in a region and their entries of `extra`, which is by position
+    /// and ends in a vector of padding. Returns false if they are too many. Not for `Lists`.
+    #[inline(always)]
+    pub fn clump<S: Isa, const D: usize>(
+        &mut self,
+        isa: S,
+        region: &Surround,
+        extra: &[f64],
+        clump: &mut Clump,
+    ) -> bool {
+        let radius = region.reach + square_distance(&region.halves[..D], &[0.0; D]).sqrt();
+        self.cover(0, &region.middle[..D], radius * radius);
+        clump.scan::<S, D>(isa, (self.index.sites(), extra), &self.runs, region)
     }
 
     /// The squared distance to the k-th nearest site, for `1 <= k <= len`. Leaves all sites up

@@ -2,7 +2,7 @@
 
 use super::{Run, Sites};
 use crate::runtime::Aligned;
-use crate::simd::{Isa, MAX_LANES, known};
+use crate::simd::{Isa, MAX_LANES, known, prefetch};
 use crate::{by_dims, dispatch};
 
 /// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
@@ -12,7 +12,7 @@ pub(super) const GROUP: usize = 16;
 const SLACK: usize = GROUP + MAX_LANES;
 
 /// For each byte, its set bits in order.
-static SET_BITS: [[u8; 8]; 256] = {
+pub(super) static SET_BITS: [[u8; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut entry = 0;
     while entry < 256 * 8 {
@@ -144,6 +144,7 @@ fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
             found += end - at;
             continue;
         }
+        columns.iter().for_each(|column| prefetch(column, end + 2 * GROUP));
         while at < end {
             // Never fused, so that every instruction set rounds a distance as plain code does.
             let mut group = [isa.zero(); GROUP];

@@ -12,7 +12,7 @@ mod vector;
 
 pub use isa::Isa;
 pub use level::{Level, available_levels, lanes, level, select_level};
-pub use slices::{add_scaled, dot, padded};
+pub use slices::{add_scaled, dot, padded, prefetch};
 pub use vector::{Mask, Vector};
 
 /// The most lanes that any instruction set has.

@@ -26,3 +26,13 @@ pub fn add_scaled<S: Isa>(isa: S, target: &mut [f64], factor: f64, source: &[f64
         isa.load(source, 0).mul_add(factor, isa.load(target, 0)).store(target, 0);
     }
 }
+
+/// Hints that `items[at]` will be read soon. It need not exist.
+#[inline(always)]
+pub fn prefetch<T>(items: &[T], at: usize) {
+    let _place = items.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_place.cast());
+    }
+}
