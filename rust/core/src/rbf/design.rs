@@ -29,11 +29,7 @@ impl Columns {
         let (width, scale) = (len.next_multiple_of(lanes()), 1.0 / unit);
         (self.dims, self.len, self.width) = (centre.len(), len, width);
         let numbers = self.numbers.sized(width * centre.len());
-        for (axis, (column, centre)) in numbers.chunks_exact_mut(width).zip(centre).enumerate() {
-            for (i, out) in column.iter_mut().enumerate() {
-                *out = (point(i.min(len - 1))[axis] - centre) * scale;
-            }
-        }
+        by_dims!(centre.len(), transpose(centre, scale, len, point, numbers));
     }
 
     /// Takes the points of `source` in this order.
@@ -57,18 +53,24 @@ impl Columns {
     }
 
     fn squares_in<const D: usize>(&self, sites: &Self, table: &mut [f64]) {
-        let (width, points, centres) = (self.width, self.all(), sites.all());
+        let (width, table) = (self.width, &mut table[..sites.len * self.width]);
         dispatch!(|isa| {
-            let (dims, lanes) = (known::<D>(self.dims), isa.lanes());
-            for (site, row) in table.chunks_exact_mut(width).take(sites.len).enumerate() {
-                for (i, out) in row.chunks_exact_mut(lanes).enumerate() {
+            let centres: [_; D] = std::array::from_fn(|axis| &sites.axis(axis)[..sites.len]);
+            for i in 0..width / isa.lanes() {
+                let mut points = [isa.zero(); D];
+                for axis in 0..D {
+                    points[axis] = isa.load(self.axis(axis), i);
+                }
+                for (site, row) in (0..sites.len).zip(table.chunks_exact_mut(width)) {
                     let mut square = isa.zero();
-                    for axis in 0..dims {
-                        let x = isa.load(&points[axis * width + i * lanes..][..lanes], 0);
-                        let offset = x - centres[axis * sites.width + site];
+                    for axis in 0..known::<D>(self.dims) {
+                        let offset = match D {
+                            0 => isa.load(self.axis(axis), i) - sites.axis(axis)[site],
+                            _ => points[axis] - centres[axis][site],
+                        };
                         square = offset.mul_add(offset, square);
                     }
-                    square.store(out, 0);
+                    square.store(row, i);
                 }
             }
         })
@@ -76,21 +78,38 @@ impl Columns {
 
     /// A row for each of the first `terms` monomials, `stride` apart.
     pub fn monomials(&self, basis: &Basis, terms: usize, table: &mut [f64], stride: usize) {
-        for term in 0..terms {
+        table[..terms.min(1) * self.width].fill(1.0);
+        dispatch!(|isa| for term in 1..terms {
             let (earlier, row) = table.split_at_mut(term * stride);
-            if term == 0 {
-                row[..self.width].fill(1.0);
-                continue;
-            }
             let (parent, axis) = basis.factors(term);
-            let factors = earlier[parent * stride..].iter().zip(self.axis(axis));
-            row.iter_mut().zip(factors).for_each(|(out, (parent, x))| *out = parent * x);
-        }
+            for i in 0..self.width / isa.lanes() {
+                let parent = isa.load(&earlier[parent * stride..], i);
+                (parent * isa.load(self.axis(axis), i)).store(row, i);
+            }
+        })
     }
 
     #[inline(always)]
     fn axis(&self, axis: usize) -> &[f64] {
         &self.numbers[axis * self.width..][..self.width]
+    }
+}
+
+#[inline]
+fn transpose<'a, const D: usize>(
+    centre: &[f64],
+    scale: f64,
+    len: usize,
+    point: impl Fn(usize) -> &'a [f64],
+    columns: &mut [f64],
+) {
+    let dims = known::<D>(centre.len());
+    let (centre, width) = (&centre[..dims], columns.len() / dims);
+    for i in 0..width {
+        let point = &point(i.min(len - 1))[..dims];
+        for axis in 0..dims {
+            columns[axis * width + i] = (point[axis] - centre[axis]) * scale;
+        }
     }
 }
 

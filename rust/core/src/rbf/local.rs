@@ -6,7 +6,9 @@
 //! above rounding is left out, which shows in the residuals.
 
 use super::design::{Columns, Functions};
-use super::rows::{inner, largest, subtract_rows};
+use super::rows::{
+    MAX_ROW_BLOCK, first_as_large, inner, largest, row_block, subtract_from_rows, subtract_rows,
+};
 use super::{Patches, Trial};
 use crate::functions::Basis;
 use crate::runtime::{Aligned, Job};
@@ -36,6 +38,7 @@ pub(super) struct Local {
     stack: Aligned,
     inverse_diagonal: Vec<f64>,
     factors: Vec<f64>,
+    block_factors: Vec<[f64; MAX_ROW_BLOCK]>,
     work: Aligned,
     /// After `solve`: each member's value minus the interpolant, smoothing aside.
     pub residuals: Vec<f64>,
@@ -60,7 +63,7 @@ impl Local {
         let (len, [unit, _, smoothing]) = (members.len(), trial.frames[patch]);
         self.sites.load(len, centre, unit, |i| patches.site(members[i]));
         self.terms = if system.guarded { trial.terms.min(1) } else { trial.terms };
-        self.choose_pivots(job, &trial.basis)?;
+        dispatch!(|isa| self.choose_pivots(isa, job, &trial.basis))?;
         self.free = len - self.pivots.len();
         self.order.clear();
         self.order.extend(0..len);
@@ -75,7 +78,8 @@ impl Local {
         let (kernel, shape) = trial.kernel_in(patch, system.guarded);
         kernel.values(shape, kernels);
         // The rows of the pivots, which lie far apart, hold the largest values or nearly.
-        let floor = DIAGONAL_FLOOR * largest(&kernels[self.free.min(len - 1) * width..]);
+        let floor = DIAGONAL_FLOOR
+            * dispatch!(|isa| largest(isa, &kernels[self.free.min(len - 1) * width..]));
         for (i, &member) in self.order.iter().enumerate() {
             let count = system.counts.map_or(1.0, |counts| counts[members[member] as usize]);
             kernels[i * width + i] += smoothing / count;
@@ -94,7 +98,8 @@ impl Local {
     }
 
     /// Gauss-Jordan elimination, degree by degree, with complete pivoting in each.
-    fn choose_pivots(&mut self, job: &Job, basis: &Basis) -> Result<()> {
+    #[inline(always)]
+    fn choose_pivots<S: Isa>(&mut self, isa: S, job: &Job, basis: &Basis) -> Result<()> {
         let (width, terms, stride) = (self.sites.width, self.terms, self.polynomial_stride());
         let table = self.polynomials.sized((terms + 1) * stride);
         table.fill(0.0);
@@ -107,22 +112,23 @@ impl Local {
             // Used rows are swapped to the front of their degree.
             for next in span.start..span.end.min(terms) {
                 job.check()?;
-                let sizes =
-                    (next..span.end).map(|row| (row, largest(&table[row * stride..][..width])));
-                let best = sizes.max_by(|a, b| a.1.total_cmp(&b.1));
-                let Some((row, size)) = best.filter(|best| best.1 > TERM_FLOOR) else { break };
+                let (mut row, mut size) = (next, 0.0);
+                for other in next..span.end {
+                    let own = largest(isa, &table[other * stride..][..width]);
+                    (row, size) = if own >= size { (other, own) } else { (row, size) };
+                }
                 let values = &table[row * stride..][..stride];
-                let Some(member) = values[..self.sites.len].iter().position(|x| x.abs() == size)
-                else {
+                let member = first_as_large(isa, &values[..width], size);
+                if size <= TERM_FLOOR || member >= self.sites.len {
                     break;
-                };
+                }
                 let scale = 1.0 / values[member];
                 chosen.iter_mut().zip(values).for_each(|(out, x)| *out = x * scale);
                 chosen[member] = 1.0;
                 table.copy_within(next * stride..(next + 1) * stride, row * stride);
-                dispatch!(|isa| for other in table.chunks_exact_mut(stride) {
+                for other in table.chunks_exact_mut(stride) {
                     add_scaled(isa, other, -other[member], chosen);
-                });
+                }
                 table[next * stride..][..stride].copy_from_slice(chosen);
                 self.pivots.push((member, next));
             }
@@ -133,7 +139,7 @@ impl Local {
     fn eliminate(&mut self, job: &Job, floor: f64) -> Result<()> {
         let (free, rank, full, lanes) = (self.free, self.pivots.len(), self.ordered.width, lanes());
         let (width, stride) = (free.next_multiple_of(lanes), self.polynomial_stride());
-        let stack = self.stack.sized((2 * rank + free) * width);
+        let stack = self.stack.sized((2 * rank + width) * width);
         let (corrections, lagrange) = stack.split_at_mut(rank * width);
         for (a, &(_, row)) in self.pivots.iter().enumerate() {
             let (out, values) =
@@ -149,29 +155,52 @@ impl Local {
             self.factors.extend(row[free..free + rank].iter().map(|x| x / 2.0));
             subtract_rows(out, &self.factors, lagrange, width);
         }
+        dispatch!(|isa| self.decompose(isa, job, floor))
+    }
+
+    /// Fills the rows of U, a block at a time.
+    #[inline(always)]
+    fn decompose<S: Isa>(&mut self, isa: S, job: &Job, floor: f64) -> Result<()> {
+        let (free, rank, full) = (self.free, self.pivots.len(), self.ordered.width);
+        let (width, block) = (free.next_multiple_of(S::LANES), row_block(isa));
+        let lane = isa.build(|lane| lane as f64);
         self.inverse_diagonal.clear();
-        self.factors.resize(2 * rank + free, 0.0);
-        for i in 0..free {
+        self.block_factors.resize(2 * rank + free, [0.0; MAX_ROW_BLOCK]);
+        for first in (0..free).step_by(block) {
             job.check()?;
-            let (above, row) = stack.split_at_mut((2 * rank + i) * width);
-            let (start, factors) = (i / lanes * lanes, &mut self.factors[..2 * rank + i]);
-            for a in 0..rank {
-                factors[a] = above[(rank + a) * width + i];
-                factors[rank + a] = above[a * width + i];
+            let (above, rows) = self.stack.split_at_mut((2 * rank + first) * width);
+            let (rows, start) = (&mut rows[..block * width], first / S::LANES * S::LANES);
+            let factors = &mut self.block_factors[..2 * rank + first];
+            // Each correction is multiplied by its Lagrange polynomial, and the other way round.
+            for (k, own) in factors[..2 * rank].iter_mut().enumerate() {
+                let partner = if k < rank { k + rank } else { k - rank };
+                own[..block].copy_from_slice(&above[partner * width + first..][..block]);
             }
-            for (k, inverse) in self.inverse_diagonal.iter().enumerate() {
-                factors[2 * rank + k] = above[(2 * rank + k) * width + i] * inverse;
+            let upper = above[2 * rank * width..].chunks_exact(width).zip(&self.inverse_diagonal);
+            for (own, (row, inverse)) in factors[2 * rank..].iter_mut().zip(upper) {
+                let entries = &row[first..first + block];
+                *own = std::array::from_fn(|i| entries[i % block] * inverse);
             }
-            row[start..width].copy_from_slice(&self.kernels[i * full..][start..width]);
-            subtract_rows(
-                &mut row[start..width],
-                factors,
-                above.get(start..).unwrap_or(&[]),
-                width,
-            );
-            self.inverse_diagonal.push(if row[i].abs() > floor { 1.0 / row[i] } else { 0.0 });
-            row[start..=i].fill(0.0);
-            row[free..width].fill(0.0);
+            for (i, row) in (first..).zip(rows.chunks_exact_mut(width)) {
+                let kernels = &self.kernels[i.min(free - 1) * full..][start..width];
+                row[start..].copy_from_slice(kernels);
+            }
+            subtract_from_rows(isa, rows, factors, above, start..width);
+            for i in first..free.min(first + block) {
+                let (row, later) = rows[(i - first) * width..].split_at_mut(width);
+                let inverse = if row[i].abs() > floor { 1.0 / row[i] } else { 0.0 };
+                self.inverse_diagonal.push(inverse);
+                for (at, kept) in [
+                    (start, isa.splat((i - start) as f64).lt(lane)),
+                    (width - S::LANES, lane.lt(isa.splat((free + S::LANES - width) as f64))),
+                ] {
+                    let slot = &mut row[at..at + S::LANES];
+                    kept.select(isa.load(slot, 0), isa.zero()).store(slot, 0);
+                }
+                for (entry, other) in row[i + 1..].iter().zip(later.chunks_exact_mut(width)) {
+                    add_scaled(isa, &mut other[start..], -entry * inverse, &row[start..]);
+                }
+            }
         }
         Ok(())
     }

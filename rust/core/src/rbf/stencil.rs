@@ -9,8 +9,8 @@ use super::patches::compass;
 use crate::geometry::{MAX_DIMS, Points, square_distance};
 use crate::runtime::{Job, ranges};
 use crate::search::{Index, Kind, Probe, Sizing};
-use crate::simd::known;
-use crate::{Error, Result, by_dims, ensure};
+use crate::simd::{Isa, MAX_LANES, known};
+use crate::{Error, Result, by_dims, dispatch, ensure};
 
 /// How often the search in a bare direction doubles its reach.
 const DOUBLINGS: usize = 4;
@@ -21,8 +21,9 @@ struct Chooser<'a> {
     probe: Probe<'a>,
     found: Vec<(f64, u32)>,
     members: Vec<u32>,
-    /// The members' coordinates, in rows.
-    places: Vec<f64>,
+    /// The members' coordinates: for each group of them, an array for each axis. A group is made
+    /// up with repeats.
+    places: Vec<[f64; MAX_LANES]>,
     /// A member stands in for the sites within this share of their distance from the centre.
     thinning: f64,
 }
@@ -94,9 +95,7 @@ impl Chooser<'_> {
             return;
         }
         for &site in nearest {
-            if !inside.contains(&(site as u32)) {
-                self.offer::<D>(site as u32, centre);
-            }
+            self.offer::<D>(site as u32, centre);
         }
         let last = nearest.last().map_or(centre, |&site| self.sites.row(site as usize));
         let diagonal = halves.iter().map(|half| half * half).sum::<f64>().sqrt();
@@ -120,7 +119,7 @@ impl Chooser<'_> {
         }
     }
 
-    /// Takes a site from outside the box, unless a member stands in for it.
+    /// Takes a site, unless it is a member or one stands in for it.
     fn offer<const D: usize>(&mut self, site: u32, centre: &[f64]) -> bool {
         let place = self.sites.row(site as usize);
         let square = self.thinning * self.thinning * square_distance(place, centre);
@@ -133,15 +132,36 @@ impl Chooser<'_> {
 
     #[inline]
     fn add<const D: usize>(&mut self, site: u32) {
+        let (dims, lane) = (known::<D>(self.sites.dims()), self.members.len() % MAX_LANES);
+        let place = &self.sites.coordinates()[site as usize * dims..][..dims];
         self.members.push(site);
-        let dims = known::<D>(self.sites.dims());
-        self.places.extend_from_slice(&self.sites.coordinates()[site as usize * dims..][..dims]);
+        if lane == 0 {
+            self.places.extend(place.iter().map(|&x| [x; MAX_LANES]));
+        } else {
+            self.places
+                .iter_mut()
+                .rev()
+                .zip(place.iter().rev())
+                .for_each(|(own, &x)| own[lane] = x);
+        }
     }
 
     #[inline]
     fn has_member_within<const D: usize>(&self, place: &[f64], square: f64) -> bool {
-        let dims = known::<D>(place.len());
-        let near = |member| square_distance(member, &place[..dims]) <= square;
-        self.places.chunks_exact(dims).fold(false, |any, member| any | near(member))
+        dispatch!(|isa| {
+            let dims = known::<D>(place.len());
+            let (place, mut near) = (&place[..dims], 0);
+            for group in self.places.chunks_exact(dims) {
+                for vector in 0..MAX_LANES / isa.lanes() {
+                    let mut own = isa.zero();
+                    for axis in 0..dims {
+                        let offset = isa.load(&group[axis], vector) - place[axis];
+                        own += offset * offset;
+                    }
+                    near |= own.le(isa.splat(square)).bits();
+                }
+            }
+            near != 0
+        })
     }
 }
