@@ -43,6 +43,11 @@ _SITES: dict[str, Callable[[np.random.Generator], Floats]] = {
 }
 
 
+def _assert_equal(found: Any, expected: Any) -> None:
+    if not np.array_equal(found, expected):  # many times as fast as the test that explains
+        np.testing.assert_array_equal(found, expected)
+
+
 class SearcherConformance:
     """Compares the searcher called `name`, built with `options`, with brute force."""
 
@@ -70,24 +75,24 @@ class SearcherConformance:
         on_a_site = np.sort(distances)[
             np.arange(len(queries)), np.arange(len(queries)) % len(sites)
         ]
-        for hint in (None, typical, typical / 1e9):
-            searcher = self.make(sites, hint)
-            for radius in (0.0, typical, 7 * typical, np.inf, on_a_site):
-                inside = distances <= np.reshape(radius, (-1, 1))
+        searchers = [self.make(sites, hint) for hint in (None, typical, typical / 1e9)]
+        rows = np.broadcast_to(np.arange(len(sites), dtype=np.int32), distances.shape)
+        for radius in (0.0, typical, 7 * typical, np.inf, on_a_site):
+            inside = distances <= np.reshape(radius, (-1, 1))
+            counts, expected = np.count_nonzero(inside, axis=1), rows[inside]
+            for searcher in searchers:
                 indptr, indices = searcher.query_radius(queries, radius, sort=True)
-                np.testing.assert_array_equal(np.diff(indptr), inside.sum(axis=1))
-                np.testing.assert_array_equal(indices, inside.nonzero()[1])
-                np.testing.assert_array_equal(
-                    searcher.count_radius(queries, radius), np.diff(indptr)
-                )
+                _assert_equal(np.diff(indptr), counts)
+                _assert_equal(indices, expected)
+                _assert_equal(searcher.count_radius(queries, radius), counts)
 
     def test_nearest_search(self, case: tuple[Floats, Floats, Floats]) -> None:
         sites, queries, distances = case
         searcher, ascending = self.make(sites), np.sort(distances)
         for k in {min(k, len(sites)) for k in (1, 7, 40, 150)}:
             found, indices = searcher.query_knn(queries, k)
-            np.testing.assert_array_equal(found, ascending[:, :k])
-            np.testing.assert_array_equal(np.take_along_axis(distances, indices, axis=1), found)
+            _assert_equal(found, ascending[:, :k])
+            _assert_equal(np.take_along_axis(distances, indices, axis=1), found)
             assert (np.diff(np.sort(indices)) > 0).all()
 
     def test_ties_at_the_radius_count(self) -> None:

@@ -1,8 +1,8 @@
 import numpy as np
+import plugins  # noqa: F401
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from problems import halton, lattice
 from scipy.spatial import KDTree
 
@@ -16,10 +16,10 @@ COORDINATES = st.one_of(
 
 @st.composite
 def sites_and_queries(draw):
-    dims = draw(st.integers(1, 5))
-    return [
-        draw(arrays(float, (draw(st.integers(1, 120)), dims), elements=COORDINATES)) for _ in "sq"
-    ]
+    dims, pool = draw(st.integers(1, 5)), draw(st.lists(COORDINATES, min_size=1, max_size=60))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    pool = np.r_[pool, rng.uniform(-1e6, 1e6, draw(st.sampled_from([0, 5, 500])))]
+    return [rng.choice(pool, (draw(st.integers(1, 120)), dims)) for _ in "sq"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
@@ -88,6 +88,19 @@ def test_huge_answers_are_counted_but_not_listed(name, rng):
     if sf._memory.memory_limit() < 160e9:
         with pytest.raises(MemoryError, match="40,000,000,000 neighbours would take 160 GB"):
             searcher.query_radius(sites, 2)
+
+
+@pytest.mark.parametrize("name", ["goctree", "kdtree", "minimal"])
+@pytest.mark.parametrize("budget", [0, 20_000, 900_000, 1 << 26])
+def test_lists_do_not_depend_on_the_memory_for_notes(name, budget, monkeypatch, rng):
+    monkeypatch.setattr("scatterfit.search._searcher._MARK_BYTES", budget)
+    sites, queries = rng.random((1003, 2)), rng.random((40_000, 2))
+    queries[::9] = np.nan
+    indptr, indices = sf.make_searcher(name, sites).query_radius(queries, 0.02, sort=True)
+    pairs = KDTree(np.nan_to_num(queries, nan=9)).sparse_distance_matrix(KDTree(sites), 0.02)
+    expected = pairs.tocsr().sorted_indices()
+    assert np.array_equal(indptr, expected.indptr)
+    assert np.array_equal(indices, expected.indices)
 
 
 def test_grid_queries_are_flat_rows():

@@ -15,7 +15,7 @@ from .._arrays import Floats, Integers, Targets
 from .._progress import progress_share
 from .._runtime import call
 from ._protocol import NeighborSearcher
-from ._searcher import Asked, Searcher, of_rows
+from ._searcher import Asked, Marked, Searcher, of_rows
 
 _MAX_QUERIES = 1 << 15
 _MAX_CANDIDATES = 1 << 20
@@ -45,7 +45,7 @@ class PluginSearcher(Searcher):
         return self._recipe["name"]
 
     def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
-        if not hasattr(self._plugin, "count_radius") or len(radii) > 1 or np.isinf(radii[0]):
+        if not self._counts_itself(radii):
             return super()._count(targets, radii, counts)
         counts[:] = 0
         for rows, points, usable in self._pieces(targets, self._space):
@@ -60,6 +60,16 @@ class PluginSearcher(Searcher):
             counts[rows][usable] = inner
         return None
 
+    def _mark(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> Marked | None:
+        if not self._counts_itself(radii):
+            return super()._mark(targets, radii, counts)
+        # The plugin's own count refuses an answer that is too large sooner than its lists would.
+        self._count(targets, radii, counts)
+        return None
+
+    def _counts_itself(self, radii: Floats) -> bool:
+        return hasattr(self._plugin, "count_radius") and len(radii) == 1 and np.isfinite(radii[0])
+
     def _requests(
         self,
         targets: Targets,
@@ -68,6 +78,9 @@ class PluginSearcher(Searcher):
         radii: Floats | None = None,
         k: Integers | None = None,
     ) -> Iterator[tuple[slice, Asked]]:
+        if radii is not None and np.isinf(radii).all():  # every site is a candidate
+            yield from super()._requests(targets, space)
+            return
         for piece, points, usable in self._pieces(targets, space):
             reach = np.full(len(points), np.nan)
             if radii is not None:

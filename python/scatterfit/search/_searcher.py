@@ -16,6 +16,9 @@ from ._protocol import Nearest, Neighbors
 
 # Queries, their space and a plugin's candidates, as the core takes them.
 Asked = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
+Marked = list[tuple[slice, _core.Marks]]
+# A search whose notes would take more is run twice instead: to count, and to list.
+_MARK_BYTES = 1 << 26
 
 
 class Searcher:
@@ -57,15 +60,22 @@ class Searcher:
         targets = as_targets(queries, self.shape[1])
         radii = _as_radii(radius, targets)
         indptr = np.zeros(targets.count + 1, np.int64)
-        self._count(targets, radii, indptr[1:])
+        marks = self._mark(targets, radii, indptr[1:])
         total = int(np.cumsum(indptr, out=indptr)[-1])
         remedy = "use a smaller radius, fewer queries at a time, or count_radius"
         require_memory(4 * total, f"a list of {total:,} neighbours", remedy)
         indices = np.empty(total, np.int32)
-        for rows, asked in self._requests(targets, self._space, radii=radii):
+
+        def answer(rows: slice) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
             starts = indptr[rows.start : rows.stop + 1]
-            answer = starts - starts[0], indices[starts[0] : starts[-1]]
-            self._index.query_radius(self._call(targets), asked, of_rows(radii, rows), sort, answer)
+            return starts - starts[0], indices[starts[0] : starts[-1]]
+
+        if marks is None:
+            for rows, asked in self._requests(targets, self._space, radii=radii):
+                own = of_rows(radii, rows)
+                self._index.query_radius(self._call(targets), asked, own, sort, answer(rows))
+        for rows, piece in marks or []:
+            self._index.list_marked(self._call(targets), piece, sort, answer(rows))
         return Neighbors(indptr, indices)
 
     def query_knn(self, queries: ArrayLike | Grid, k: int) -> Nearest:
@@ -89,6 +99,19 @@ class Searcher:
     def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
         for rows, asked in self._requests(targets, self._space, radii=radii):
             self._index.count_radius(self._call(targets), asked, of_rows(radii, rows), counts[rows])
+
+    def _mark(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> Marked | None:
+        """Counts, and may return notes that spare the listing a second search."""
+        marks, budget = [], _MARK_BYTES
+        for rows, asked in self._requests(targets, self._space, radii=radii):
+            own = of_rows(radii, rows)
+            piece = self._index.mark_radius(self._call(targets), asked, own, budget, counts[rows])
+            if piece is None or piece.nbytes >= budget:
+                budget = 0
+            else:
+                marks.append((rows, piece))
+                budget -= piece.nbytes
+        return marks if budget else None
 
     def _requests(
         self,

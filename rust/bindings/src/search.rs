@@ -19,6 +19,17 @@ impl Lists {
     }
 }
 
+#[pyclass(frozen, module = "scatterfit._core")]
+pub struct Marks(core::Marks);
+
+#[pymethods]
+impl Marks {
+    #[getter]
+    fn nbytes(&self) -> usize {
+        self.0.bytes()
+    }
+}
+
 /// Queries, the space that they are in, and a plugin's candidates for them, if any.
 #[derive(FromPyObject)]
 pub struct Asked<'py>(Targets<'py>, Bound<'py, Space>, Option<Bound<'py, Lists>>);
@@ -101,6 +112,35 @@ impl Index {
         call.run(py, |job| self.0.count_radius(job, &queries, lists, radii, counts))
     }
 
+    fn mark_radius(
+        &self,
+        py: Python,
+        call: Call,
+        asked: Asked,
+        radii: Input,
+        budget: usize,
+        mut counts: Output<i64>,
+    ) -> Outcome<Option<Marks>> {
+        let (queries, radii, counts) = (asked.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
+        let lists = asked.lists();
+        let marks =
+            call.run(py, |job| self.0.mark_radius(job, &queries, lists, radii, budget, counts));
+        Ok(marks?.map(Marks))
+    }
+
+    fn list_marked(
+        &self,
+        py: Python,
+        call: Call,
+        marks: &Marks,
+        sort: bool,
+        rows: (Input<i64>, Output<i32>),
+    ) -> Outcome<()> {
+        let (indptr, mut indices) = rows;
+        let rows = (slice(&indptr)?, slice_mut(&mut indices)?);
+        call.run(py, |job| self.0.list_marked(job, &marks.0, sort, rows))
+    }
+
     fn query_radius(
         &self,
         py: Python,
@@ -148,5 +188,6 @@ impl Index {
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Index>()?;
+    module.add_class::<Marks>()?;
     module.add_class::<Lists>()
 }

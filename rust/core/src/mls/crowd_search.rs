@@ -11,7 +11,7 @@ use crate::simd::{Isa, MAX_LANES, Vector};
 
 /// By dimension, the most that the half-sides of a group's box may add up to, as a share of the
 /// radius. Beyond this, too many of the shared sites are of no use to a query.
-const MAX_SPREAD: [f64; 3] = [0.8, 0.9, 0.4];
+const MAX_SPREAD: [f64; 3] = [0.8, 1.2, 0.7];
 /// Widens a search, so that rounding hides no site.
 const WIDENING: f64 = 1.0 + 1e-9;
 

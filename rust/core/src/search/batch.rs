@@ -5,6 +5,17 @@ use crate::geometry::{Queries, is_usable};
 use crate::runtime::{Job, SharedF64, SharedI32, SharedI64};
 use crate::{Result, ensure};
 
+/// The squared radius of each row's ball; `radii` holds one radius for all, or one for each.
+pub(super) fn squared_radii<'a>(
+    queries: &'a Queries,
+    radii: &'a [f64],
+) -> Result<impl Fn(usize) -> f64 + Sync + 'a> {
+    ensure!(radii.len() == 1 || radii.len() == queries.len(), "give one radius, or one per query");
+    ensure!(radii.iter().all(|&radius| radius >= 0.0), "a radius must not be negative or NaN");
+    let common = (radii.len() == 1).then(|| queries.space().square(radii[0]));
+    Ok(move |row: usize| common.unwrap_or_else(|| queries.space().square(radii[row])))
+}
+
 impl Index {
     /// Calls `work(probe, scratch, row, center)` for each query; `center` is `None` if unusable.
     pub fn for_each_query<S: Default>(
@@ -24,7 +35,6 @@ impl Index {
         })
     }
 
-    /// `radii` holds one radius for all queries, or one for each.
     fn for_each_ball<S: Default>(
         &self,
         job: &Job,
@@ -33,15 +43,9 @@ impl Index {
         radii: &[f64],
         work: impl Fn(&mut Probe, &mut S, usize, &[f64], f64) -> Result<()> + Sync,
     ) -> Result<()> {
-        ensure!(
-            radii.len() == 1 || radii.len() == queries.len(),
-            "give one radius, or one per query"
-        );
-        ensure!(radii.iter().all(|&radius| radius >= 0.0), "a radius must not be negative or NaN");
-        let common = (radii.len() == 1).then(|| queries.space().square(radii[0]));
+        let square = squared_radii(queries, radii)?;
         self.for_each_query(job, queries, lists, |probe, scratch, row, center| {
-            let square = common.unwrap_or_else(|| queries.space().square(radii[row]));
-            center.map_or(Ok(()), |center| work(probe, scratch, row, center, square))
+            center.map_or(Ok(()), |center| work(probe, scratch, row, center, square(row)))
         })
     }
 

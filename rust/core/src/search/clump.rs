@@ -1,9 +1,8 @@
 //! The sites around a small box, copied out so that all queries in the box can share them.
 
-use super::scan::SET_BITS;
 use super::{Run, Sites};
 use crate::runtime::Aligned;
-use crate::simd::{Isa, prefetch};
+use crate::simd::{Isa, SET_BITS, prefetch};
 
 /// Sites tested in one step.
 const GROUP: usize = 8;

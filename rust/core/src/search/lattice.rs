@@ -169,9 +169,15 @@ impl Lattice {
             let mut walk = Walk { starts: &self.starts, runs, axes, views, square };
             match D {
                 2 => walk.plane(axes, views, 0, budget),
-                3 => across(&axes[0], views[0], 0, budget, |slab, budget| {
-                    walk.plane(&axes[1..], &views[1..], slab, budget);
-                }),
+                3 => {
+                    // One span serves all slabs, so that their rows need not wait for each other.
+                    let [slabs, rows] = [0, 1].map(|axis| span(&axes[axis], views[axis], budget));
+                    across(&axes[0], views[0], 0, slabs, budget, |slab, budget| {
+                        across(&axes[1], views[1], slab, rows, budget, |row, budget| {
+                            walk.row(&axes[2], views[2], row, budget);
+                        });
+                    });
+                }
                 _ => walk.space(axes, views, 0, budget),
             }
         }
@@ -185,17 +191,23 @@ fn span(axis: &Axis, view: View, budget: f64) -> (usize, usize) {
     (axis.cell(view.offset - reach), axis.cell(view.offset + reach))
 }
 
-/// Visits the slabs along an axis that a ball reaches, with the squared radius left in each.
+/// Visits the slabs of a span that a ball reaches, with the squared radius left in each.
 #[inline(always)]
-fn across(axis: &Axis, view: View, slab: usize, budget: f64, mut visit: impl FnMut(usize, f64)) {
-    let (first, last) = span(axis, view, budget);
+fn across(
+    axis: &Axis,
+    view: View,
+    slab: usize,
+    (first, last): (usize, usize),
+    budget: f64,
+    mut visit: impl FnMut(usize, f64),
+) {
     let mut middle = first as f64 + 0.5;
     for cell in first..last + 1 {
         let gap = larger((middle - view.offset).abs() - (0.5 + view.slack), 0.0) * axis.edge;
-        visit(
-            slab * axis.cells + cell,
-            larger(budget - larger(gap * gap - view.outside, 0.0), 0.0),
-        );
+        let left = budget - larger(gap * gap - view.outside, 0.0);
+        if left >= 0.0 {
+            visit(slab * axis.cells + cell, left);
+        }
         middle += 1.0;
     }
 }
@@ -250,9 +262,14 @@ impl Walk<'_> {
 
     #[inline(always)]
     fn plane(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
-        across(&axes[0], views[0], slab, budget, |row, budget| {
-            self.row(&axes[1], views[1], row, budget)
-        });
+        across(
+            &axes[0],
+            views[0],
+            slab,
+            span(&axes[0], views[0], budget),
+            budget,
+            |row, budget| self.row(&axes[1], views[1], row, budget),
+        );
     }
 
     fn space(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
@@ -261,9 +278,12 @@ impl Walk<'_> {
             _ if self.starts[slab * cells] == self.starts[(slab + 1) * cells] => {}
             1 => self.row(&axes[0], views[0], slab, budget),
             2 => self.plane(axes, views, slab, budget),
-            _ => across(&axes[0], views[0], slab, budget, |slab, budget| {
-                self.space(&axes[1..], &views[1..], slab, budget);
-            }),
+            _ => {
+                let slabs = span(&axes[0], views[0], budget);
+                across(&axes[0], views[0], slab, slabs, budget, |slab, budget| {
+                    self.space(&axes[1..], &views[1..], slab, budget);
+                });
+            }
         }
     }
 }

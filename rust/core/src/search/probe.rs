@@ -40,6 +40,12 @@ impl<'a> Probe<'a> {
         self.hits.len()
     }
 
+    /// As `count`, and leaves their marks in `hits`.
+    pub(super) fn mark(&mut self, query: usize, center: &[f64], square: f64) -> usize {
+        self.search(query, center, square, Record::Marks);
+        self.hits.len()
+    }
+
     /// Leaves the positions of the sites within `√square` in `hits`.
     pub fn within(&mut self, query: usize, center: &[f64], square: f64) {
         self.search(query, center, square, Record::Positions);

@@ -2,7 +2,7 @@
 
 use super::{Run, Sites};
 use crate::runtime::Aligned;
-use crate::simd::{Isa, MAX_LANES, known, prefetch};
+use crate::simd::{Isa, MAX_LANES, SET_BITS, known, prefetch};
 use crate::{by_dims, dispatch};
 
 /// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
@@ -11,26 +11,20 @@ pub(super) const GROUP: usize = 16;
 /// Room past the last hit for whole-vector writes and for padding.
 const SLACK: usize = GROUP + MAX_LANES;
 
-/// For each byte, its set bits in order.
-pub(super) static SET_BITS: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut entry = 0;
-    while entry < 256 * 8 {
-        let (bits, lane) = (entry / 8, entry % 8);
-        if bits >> lane & 1 == 1 {
-            table[bits][(bits & ((1usize << lane) - 1)).count_ones() as usize] = lane as u8;
-        }
-        entry += 1;
-    }
-    table
-};
-
 /// What a scan records of the sites that pass.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Record {
     Count,
+    Marks,
     Positions,
     Squares,
+}
+
+/// The sites that passed among the group that starts at a position.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mark {
+    pub at: u32,
+    pub bits: u16,
 }
 
 /// The sites that a search found, by ascending position.
@@ -39,6 +33,8 @@ pub struct Hits {
     positions: Vec<u32>,
     squares: Aligned,
     len: usize,
+    marks: Vec<Mark>,
+    marked: usize,
 }
 
 impl Hits {
@@ -55,6 +51,12 @@ impl Hits {
     #[inline(always)]
     pub fn positions(&self) -> &[u32] {
         &self.positions[..self.len]
+    }
+
+    /// The groups with a hit, after a search that records them.
+    #[inline(always)]
+    pub(super) fn marks(&self) -> &[Mark] {
+        &self.marks[..self.marked]
     }
 
     /// The squared distances, after a search that records them.
@@ -94,8 +96,10 @@ impl Hits {
     #[inline]
     pub(super) fn scan(&mut self, ball: Ball, runs: &[Run], candidates: usize, record: Record) {
         let room = candidates + SLACK;
-        if record != Record::Count && self.positions.len() < room {
-            self.positions = vec![0; room + room / 2];
+        match record {
+            Record::Count => {}
+            Record::Marks => make_room(&mut self.marks, candidates / GROUP + runs.len()),
+            _ => make_room(&mut self.positions, room),
         }
         if record == Record::Squares {
             self.squares.sized(room);
@@ -105,10 +109,23 @@ impl Hits {
 
     fn scan_in<const D: usize>(&mut self, ball: Ball, runs: &[Run], record: Record) -> usize {
         match record {
-            Record::Count => dispatch!(|isa| scan::<_, D, false, false>(isa, ball, runs, self)),
-            Record::Positions => dispatch!(|isa| scan::<_, D, true, false>(isa, ball, runs, self)),
-            Record::Squares => dispatch!(|isa| scan::<_, D, true, true>(isa, ball, runs, self)),
+            Record::Count => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Count, self)),
+            Record::Marks => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Marks, self)),
+            Record::Positions => {
+                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Positions, self))
+            }
+            Record::Squares => {
+                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Squares, self))
+            }
         }
+    }
+}
+
+/// Growing forgets the contents.
+#[inline(always)]
+pub(super) fn make_room<T: Clone + Default>(items: &mut Vec<T>, room: usize) {
+    if items.len() < room {
+        *items = vec![T::default(); room + room / 2];
     }
 }
 
@@ -119,11 +136,13 @@ pub(super) struct Ball<'a> {
     pub square: f64,
 }
 
+/// `record` must be a constant, so that each kind gets a loop of its own.
 #[inline(always)]
-fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
+fn scan<S: Isa, const D: usize>(
     isa: S,
     ball: Ball,
     runs: &[Run],
+    record: Record,
     hits: &mut Hits,
 ) -> usize {
     let (positions, squares) = (&mut hits.positions[..], &mut hits.squares[..]);
@@ -133,13 +152,19 @@ fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
         (columns[axis], centers[axis]) = (ball.sites.column(axis), isa.splat(center[axis]));
     }
     let limit = isa.splat(ball.square);
-    let mut found = 0;
+    let (marks, mut marked, mut found) = (&mut hits.marks[..], 0, 0);
+    let whole = |at: usize, end: usize| (1u32 << (end - at).min(GROUP)) - 1;
     for run in runs {
         let (mut at, end) = (run.start as usize, run.end as usize);
-        if run.inside && !SQUARES {
-            if POSITIONS {
+        if run.inside && record != Record::Squares {
+            if record == Record::Positions {
                 let slots = &mut positions[found..][..end - at];
                 slots.iter_mut().zip(run.start..).for_each(|(slot, position)| *slot = position);
+            } else if record == Record::Marks {
+                for at in (at..end).step_by(GROUP) {
+                    marks[marked] = Mark { at: at as u32, bits: whole(at, end) as u16 };
+                    marked += 1;
+                }
             }
             found += end - at;
             continue;
@@ -163,23 +188,22 @@ fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
             for vector in 0..GROUP / S::LANES {
                 bits |= group[vector].le(limit).bits() << (vector * S::LANES);
             }
-            bits &= (1 << (end - at).min(GROUP)) - 1;
+            bits &= whole(at, end);
             let before = |lane: usize| (bits & ((1 << lane) - 1)).count_ones() as usize;
-            if SQUARES {
+            if record == Record::Squares {
                 for vector in 0..GROUP / S::LANES {
                     let own = bits >> (vector * S::LANES) & ((1 << S::LANES) - 1);
                     group[vector] = isa.compress(group[vector], own);
                 }
             }
-            if POSITIONS {
-                let halves = [SET_BITS[bits as usize & 255], SET_BITS[bits as usize >> 8 & 255]];
-                let slots = &mut positions[found..found + GROUP];
-                for half in 0..2 {
-                    let rows = isa.widen(halves[half], (at + 8 * half) as u32);
-                    slots[before(8 * half)..][..8].copy_from_slice(&rows);
-                }
+            if record == Record::Marks {
+                marks[marked] = Mark { at: at as u32, bits: bits as u16 };
+                marked += usize::from(bits != 0);
+            } else if record != Record::Count {
+                let slots = &mut positions[found..found + GROUP].as_chunks_mut().0[0];
+                isa.pack_range(at as u32, bits as u16, slots);
             }
-            if SQUARES {
+            if record == Record::Squares {
                 let slots = &mut squares[found..found + GROUP];
                 for vector in 0..GROUP / S::LANES {
                     group[vector].store(&mut slots[before(vector * S::LANES)..][..S::LANES], 0);
@@ -189,6 +213,7 @@ fn scan<S: Isa, const D: usize, const POSITIONS: bool, const SQUARES: bool>(
             at += GROUP;
         }
     }
+    hits.marked = marked;
     found
 }
 

@@ -1,5 +1,19 @@
 use super::{MAX_LANES, Mask, Vector};
 
+/// For each byte, its set bits in order.
+pub static SET_BITS: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut entry = 0;
+    while entry < 256 * 8 {
+        let (bits, lane) = (entry / 8, entry % 8);
+        if bits >> lane & 1 == 1 {
+            table[bits][(bits & ((1usize << lane) - 1)).count_ones() as usize] = lane as u8;
+        }
+        entry += 1;
+    }
+    table
+};
+
 /// An instruction set: makes, loads and stores vectors of `LANES` numbers.
 ///
 /// Slices are addressed by vector: `load(numbers, 2)` is `numbers[2 * LANES..3 * LANES]`.
@@ -75,6 +89,24 @@ pub trait Isa: pulp::Simd {
     #[inline(always)]
     fn permute(self, items: [u32; 8], places: [u8; 8]) -> [u32; 8] {
         places.map(|place| items[usize::from(place & 7)])
+    }
+
+    /// Writes the items whose bits are set to the front of `out`; the rest is left undefined.
+    #[inline(always)]
+    fn pack(self, items: &[u32; 16], bits: u16, out: &mut [u32; 16]) {
+        let ([low, high], halves) = (bits.to_le_bytes(), items.as_chunks().0);
+        out[..8].copy_from_slice(&self.permute(halves[0], SET_BITS[usize::from(low)]));
+        out[low.count_ones() as usize..][..8]
+            .copy_from_slice(&self.permute(halves[1], SET_BITS[usize::from(high)]));
+    }
+
+    /// As `pack`, for the numbers from `first` on.
+    #[inline(always)]
+    fn pack_range(self, first: u32, bits: u16, out: &mut [u32; 16]) {
+        let [low, high] = bits.to_le_bytes();
+        out[..8].copy_from_slice(&self.widen(SET_BITS[usize::from(low)], first));
+        out[low.count_ones() as usize..][..8]
+            .copy_from_slice(&self.widen(SET_BITS[usize::from(high)], first + 8));
     }
 
     /// Lane `i` is the sum of the lanes of vector `i` of `numbers`.
@@ -207,6 +239,18 @@ mod x86 {
         #[inline(always)]
         fn widen(self, bytes: [u8; 8], base: u32) -> [u32; 8] {
             V3::widen(*self, bytes, base)
+        }
+
+        #[inline(always)]
+        fn pack(self, items: &[u32; 16], bits: u16, out: &mut [u32; 16]) {
+            *out = cast(self.avx512f._mm512_maskz_compress_epi32(bits, cast(*items)));
+        }
+
+        #[inline(always)]
+        fn pack_range(self, first: u32, bits: u16, out: &mut [u32; 16]) {
+            let steps: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+            let range = self.avx512f._mm512_add_epi32(cast(steps), cast([first; 16]));
+            self.pack(&cast(range), bits, out);
         }
 
         #[inline(always)]

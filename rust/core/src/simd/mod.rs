@@ -10,7 +10,7 @@ mod math;
 mod slices;
 mod vector;
 
-pub use isa::Isa;
+pub use isa::{Isa, SET_BITS};
 pub use level::{Level, available_levels, lanes, level, select_level};
 pub use slices::{add_scaled, dot, padded, prefetch};
 pub use vector::{Mask, Vector};
