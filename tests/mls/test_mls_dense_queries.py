@@ -47,3 +47,36 @@ def test_a_fine_grid_equals_its_nodes_asked_in_small_calls(kind, options, rng):
             found, ask(nodes[::7]).reshape(found.shape), rtol=tolerance, atol=tolerance
         )
     assert set(np.nan_to_num(model.predict(nodes)[:, 1], nan=7)) == {7}
+
+
+def crowded_sites(rng):
+    """Enough for a large call, with some exact repeats and some near ones."""
+    sites = rng.random((17_000, 2))
+    sites[:600] = sites[600:1200] + np.repeat([0, 1e-6], 300)[:, None]
+    return sites, np.sin(5 * sites).sum(axis=1) + rng.normal(0, 0.1, len(sites))
+
+
+@pytest.mark.parametrize("support", [{"neighbors": 60}, {"radius": 0.035}], ids=str)
+def test_leaving_out_each_of_many_sites_equals_refitting(support, rng):
+    sites, values = crowded_sites(rng)
+    residuals = sf.MLS(**support).fit(sites, values).leave_one_out()
+    for row in [0, 1, 300, 301, 600, 900, *range(2000, 17_000, 500)]:
+        without = sf.MLS(**support).fit(np.delete(sites, row, 0), np.delete(values, row))
+        expected = values[row] - without.predict(sites[[row]])[0]
+        assert residuals[row] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("without", [np.arange(17_000), 0.0, 1e-4, 0.01])
+@pytest.mark.parametrize(
+    "options", [{"neighbors": 60}, {"radius": 0.035, "max_distance": 0.004}], ids=str
+)
+def test_large_and_small_calls_leave_out_the_same_sites(options, without, rng):
+    sites, values = crowded_sites(rng)
+    fit = sf.MLS(**options).fit(sites, values)._parts[0].fit.local
+    fewer = without if isinstance(without, float) else without[::3].copy()
+    np.testing.assert_allclose(
+        fit.at_sites(sites, without, None)[0][::3],
+        fit.at_sites(sites[::3].copy(), fewer, None)[0],
+        rtol=0,
+        atol=1e-8,
+    )

@@ -5,10 +5,11 @@
 //! Whatever is out of the ordinary is left to the path for single queries.
 
 use super::crowd_search::{CrowdSearch, Loaded};
+use super::crowd_skip::Skips;
 use super::fit::VALUE;
 use super::normal::Normal;
 use super::stencil;
-use super::{Functional, Mls, Request, Skip};
+use super::{Functional, Mls, Request};
 use crate::dispatch;
 use crate::functions::Weight;
 use crate::geometry::Space;
@@ -41,7 +42,6 @@ impl<'a> Crowd<'a> {
         lanes() > 1
             && request.queries.len() >= MIN_QUERIES
             && request.lists.is_none()
-            && matches!(request.skip, Skip::None)
             && !matches!(model.space, Space::Sphere)
             && !matches!(model.settings.weight, Weight::InverseDistance { .. })
             && model.basis.dims() <= 3
@@ -70,12 +70,18 @@ impl<'a> Crowd<'a> {
     }
 
     /// Tries one query per lane, and fills the rows of `out` whose bits it returns.
-    pub fn solve(&mut self, probe: &mut Probe, centers: &[f64], out: &mut [f64]) -> u32 {
+    pub fn solve(
+        &mut self,
+        probe: &mut Probe,
+        centers: &[f64],
+        skips: Skips,
+        out: &mut [f64],
+    ) -> u32 {
         if self.pause > 0 {
             self.pause -= 1;
             return 0;
         }
-        let done = match self.search.load(probe, centers) {
+        let done = match self.search.load(probe, centers, skips) {
             Loaded::Yes => dispatch!(|isa| self.fit(isa)),
             Loaded::Apart => return 0,
             Loaded::Unusual => 0,

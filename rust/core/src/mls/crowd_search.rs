@@ -1,6 +1,7 @@
 //! One search for a vector of queries that lie close together.
 
 use super::crowd_select::{Kth, kth_squares};
+use super::crowd_skip::Skips;
 use super::sample::{Sample, Viewpoints};
 use super::{Mls, Support};
 use crate::dispatch;
@@ -72,20 +73,25 @@ impl<'a> CrowdSearch<'a> {
     }
 
     /// Finds and measures the sites of one query per lane.
-    pub fn load(&mut self, probe: &mut Probe, centers: &[f64]) -> Loaded {
+    pub fn load(&mut self, probe: &mut Probe, centers: &[f64], skips: Skips) -> Loaded {
         let dims = self.model.basis.dims();
         let (first, last) = (&centers[..dims], &centers[centers.len() - dims..]);
         if square_distance(first, last) >= (2.0 * MAX_SPREAD[dims - 1] * self.radius).powi(2) {
             return Loaded::Apart;
         }
         match dims {
-            1 => self.load_in::<1>(probe, centers),
-            2 => self.load_in::<2>(probe, centers),
-            _ => self.load_in::<3>(probe, centers),
+            1 => self.load_in::<1>(probe, centers, skips),
+            2 => self.load_in::<2>(probe, centers, skips),
+            _ => self.load_in::<3>(probe, centers, skips),
         }
     }
 
-    fn load_in<const D: usize>(&mut self, probe: &mut Probe, centers: &[f64]) -> Loaded {
+    fn load_in<const D: usize>(
+        &mut self,
+        probe: &mut Probe,
+        centers: &[f64],
+        skips: Skips,
+    ) -> Loaded {
         dispatch!(|isa| {
             let Some((queries, region)) = self.enclose::<_, D>(isa, centers) else {
                 return Loaded::Apart;
@@ -97,10 +103,10 @@ impl<'a> CrowdSearch<'a> {
                     let is_held = probe.clump::<_, D>(isa, &region, values, &mut self.sites);
                     is_held.then_some(isa.splat(radius))
                 }
-                Support::Nearest(k) => self.nearest(probe, queries, region, k),
+                Support::Nearest(k) => self.nearest(probe, queries, skips, region, k),
             };
             match radii {
-                Some(radii) if self.measure(queries, radii) => Loaded::Yes,
+                Some(radii) if self.measure(queries, skips, radii) => Loaded::Yes,
                 _ => Loaded::Unusual,
             }
         })
@@ -135,6 +141,7 @@ impl<'a> CrowdSearch<'a> {
         &mut self,
         probe: &mut Probe,
         queries: [Vector<S>; D],
+        skips: Skips,
         mut region: Surround,
         k: usize,
     ) -> Option<Vector<S>> {
@@ -162,6 +169,7 @@ impl<'a> CrowdSearch<'a> {
                 }
                 square.store(slot, 0);
             }
+            skips.blank(model, (queries, &self.candidates), squares, isa.splat(f64::MAX));
             for slot in squares[count * S::LANES..].chunks_exact_mut(S::LANES) {
                 isa.splat(f64::MAX).store(slot, 0);
             }
@@ -186,6 +194,7 @@ impl<'a> CrowdSearch<'a> {
     fn measure<S: Isa, const D: usize>(
         &mut self,
         queries: [Vector<S>; D],
+        skips: Skips,
         radii: Vector<S>,
     ) -> bool {
         let (isa, count) = (radii.isa, self.sites.positions().len());
@@ -214,8 +223,10 @@ impl<'a> CrowdSearch<'a> {
             }
             isa.quick_sqrt(square * shrink).store(slot, 0);
         }
+        let beyond_the_rim = isa.splat(2.0);
+        skips.blank(self.model, (queries, &self.sites), lengths, beyond_the_rim);
         if count % 2 == 1 {
-            isa.splat(2.0).store(lengths, count); // beyond the rim
+            beyond_the_rim.store(lengths, count);
         }
         // A query near `max_distance` or beyond is left to the exact test.
         let Some(most) = self.model.settings.max_distance else { return true };

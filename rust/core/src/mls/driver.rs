@@ -1,6 +1,7 @@
 //! The loop over the queries: search, weigh and sum each, then solve a vector of them at once.
 
 use super::crowd::Crowd;
+use super::crowd_skip::Skips;
 use super::fit::Fit;
 use super::neighborhood::{Frame, Neighborhood};
 use super::support::{Finder, Found};
@@ -111,6 +112,7 @@ impl Mls {
                         left &= !crowd.solve(
                             &mut worker.probe,
                             &block.coordinates[first * block.dims..][..lanes * block.dims],
+                            Skips { skip: request.skip, rows: &block.rows[first..][..lanes] },
                             &mut worker.results[first * width..][..lanes * width],
                         );
                     }

@@ -14,6 +14,7 @@ mod careful;
 mod crowd;
 mod crowd_search;
 mod crowd_select;
+mod crowd_skip;
 mod driver;
 mod fit;
 mod guard;

@@ -178,7 +178,7 @@ impl Lattice {
                         });
                     });
                 }
-                _ => walk.space(axes, views, 0, budget),
+                _ => walk.space(axes, views, 0, self.starts.len() - 1, budget),
             }
         }
     }
@@ -272,16 +272,17 @@ impl Walk<'_> {
         );
     }
 
-    fn space(&mut self, axes: &[Axis], views: &[View], slab: usize, budget: f64) {
-        let cells: usize = axes.iter().map(|axis| axis.cells).product();
+    /// `cells` is the number of them in the slab.
+    fn space(&mut self, axes: &[Axis], views: &[View], slab: usize, cells: usize, budget: f64) {
         match axes.len() {
             _ if self.starts[slab * cells] == self.starts[(slab + 1) * cells] => {}
             1 => self.row(&axes[0], views[0], slab, budget),
             2 => self.plane(axes, views, slab, budget),
             _ => {
                 let slabs = span(&axes[0], views[0], budget);
+                let cells = cells as u32 / axes[0].cells as u32;
                 across(&axes[0], views[0], slab, slabs, budget, |slab, budget| {
-                    self.space(&axes[1..], &views[1..], slab, budget);
+                    self.space(&axes[1..], &views[1..], slab, cells as usize, budget);
                 });
             }
         }
