@@ -7,6 +7,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
+from .._runtime import call
+
 _DEPTH = 40
 _LEAF_SAMPLES = 12
 _TABLE_BITS = 20  # the top levels are looked up in a table of this many bits
@@ -74,29 +77,8 @@ class Cells:
         shape; `radii` is by union, ball and shape.
         """
         squares = (radii * (1 + 1e-9) + 2.0 ** (2 - _DEPTH)) ** 2
-        steps = np.array(list(product((-0.5, 0.5), repeat=self.dims))).T
-        octants = np.arange(2**self.dims, dtype=np.int32)
-        # One entry for each pair of a node and a shape that is still undecided.
-        shapes = np.arange(radii.shape[-1])
-        nodes, middles = np.zeros(len(shapes), np.int32), np.full((self.dims, len(shapes)), 0.5)
-        whole, leaves, half = np.empty(0, dtype=np.int32), [], 0.5
-        while len(nodes) or len(whole):
-            reach, limits = np.abs(middles - centres.take(shapes, -1)), squares.take(shapes, -1)
-            touches, contains = (
-                ((gaps**2).sum(axis=1) <= limits).any(axis=1).all(axis=0)
-                for gaps in (np.maximum(reach - half, 0), reach + half)
-            )
-            taken = np.unique(nodes[touches & (contains | (self.first_child[nodes] == 0))])
-            going = touches & ~np.isin(nodes, taken)
-            whole = np.concatenate([whole, taken])
-            first = self.first_child[whole]
-            leaves.append(whole[first == 0])
-            whole = (first[first > 0, None] + octants).ravel()
-            nodes = (self.first_child[nodes[going], None] + octants).ravel()
-            middles = (middles[:, going, None] + half * steps[:, None]).reshape(self.dims, -1)
-            shapes = shapes[going].repeat(len(octants))
-            half /= 2
-        return np.concatenate(leaves)
+        centres, squares = (np.ascontiguousarray(np.moveaxis(a, -1, 0)) for a in (centres, squares))
+        return _core.touched_leaves(call(None, 0), self.first_child, centres, squares)
 
 
 def _quantise(columns: Sequence[NDArray]) -> list[NDArray[np.int64]]:

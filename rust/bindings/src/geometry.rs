@@ -1,6 +1,6 @@
 use crate::arrays::{Output, points, slice, slice_mut};
 use crate::call::{Call, Outcome};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use scatterfit_core::geometry as core;
 
@@ -70,7 +70,23 @@ fn bounds(py: Python, call: Call, array: PyReadonlyArray2<f64>) -> Outcome<(Vec<
     call.run(py, |job| core::Bounds::of(job, points).map(|bounds| (bounds.low, bounds.high)))
 }
 
+/// The arrays are laid out as in `Shapes`.
+#[pyfunction]
+fn touched_leaves<'py>(
+    py: Python<'py>,
+    call: Call,
+    first_child: PyReadonlyArray1<i32>,
+    centres: PyReadonlyArray3<f64>,
+    squares: PyReadonlyArray3<f64>,
+) -> Outcome<Bound<'py, PyArray1<i32>>> {
+    let ((_, balls, dims), (_, unions, _)) = (centres.as_array().dim(), squares.as_array().dim());
+    let (centres, squares, tree) = (slice(&centres)?, slice(&squares)?, slice(&first_child)?);
+    let shapes = core::Shapes { dims, balls, unions, centres, squares };
+    Ok(PyArray1::from_vec(py, call.run(py, |job| core::touched_leaves(job, tree, &shapes))?))
+}
+
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Space>()?;
+    module.add_function(wrap_pyfunction!(touched_leaves, module)?)?;
     module.add_function(wrap_pyfunction!(bounds, module)?)
 }

@@ -2,11 +2,13 @@
 
 mod bounds;
 mod bundles;
+mod halo;
 mod points;
 mod queries;
 mod space;
 
 pub use bounds::Bounds;
+pub use halo::{Shapes, touched_leaves};
 pub use points::{MAX_COORDINATE, MAX_DIMS, Points, is_usable, square_distance};
 pub use queries::{Block, Ordering, Queries};
 pub use space::{EARTH_RADIUS, Space, square_limit, tangent_frame};
