@@ -41,6 +41,7 @@ impl Moments {
             (2, 1) => shaped::<2, 2, 6>,
             (2, 2) => shaped::<2, 4, 15>,
             (2, 3) => shaped::<2, 6, 28>,
+            (2, 4) => shaped::<2, 8, 45>,
             (3, 1) => shaped::<3, 2, 10>,
             (3, 2) => shaped::<3, 4, 35>,
             (3, 3) => shaped::<3, 6, 84>,
@@ -102,7 +103,7 @@ fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize, const
     let [xs, ys, zs] = sample.last_axes::<S, D, SHARED>(isa);
     let mut sums = [isa.zero(); SLOTS];
     for pair in 0..sample.pairs(isa) {
-        let (x, y, mut powers) = (xs.pair(pair), ys.pair(pair), [zs.pair(pair); 7]);
+        let (x, y, mut powers) = (xs.pair(pair), ys.pair(pair), [zs.pair(pair); 9]);
         for power in 2..=TOP as usize {
             let (a, b) = (powers[power / 2], powers[power.div_ceil(2)]);
             powers[power] = [a[0] * b[0], a[1] * b[1]];

@@ -39,6 +39,7 @@ pub(super) fn evaluate(
         (2, 1) => shaped::<2, 1>,
         (2, 2) => shaped::<2, 2>,
         (2, 3) => shaped::<2, 3>,
+        (2, 4) => shaped::<2, 4>,
         (3, 1) => shaped::<3, 1>,
         (3, 2) => shaped::<3, 2>,
         (3, 3) => shaped::<3, 3>,

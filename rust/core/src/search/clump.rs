@@ -36,7 +36,7 @@ struct Source<'a, const D: usize> {
 
 impl Clump {
     /// More sites would not stay in the cache, with a vector of numbers for each.
-    pub const CAPACITY: usize = 4096;
+    pub const CAPACITY: usize = 6144;
     pub const STRIDE: usize = Self::CAPACITY + 3 * GROUP;
 
     pub fn new(dims: usize) -> Self {

@@ -122,6 +122,8 @@ pub(super) struct Lattice {
     /// The radius that would hold one evenly spread site.
     spacing: f64,
     spread_dims: f64,
+    /// No ball of a smaller squared radius holds the whole box.
+    least_whole: f64,
 }
 
 impl Lattice {
@@ -138,11 +140,22 @@ impl Lattice {
         let spacing = bounds.radius_holding(1.0 / len as f64);
         let spread_dims =
             (0..dims).filter(|&axis| bounds.extent(axis) > spacing).count().max(1) as f64;
-        let lattice = Self { layout, starts: sorted.starts, spacing, spread_dims };
+        let least_whole = (0..dims).map(|axis| (0.5 * bounds.extent(axis)).powi(2)).sum();
+        let lattice = Self { layout, starts: sorted.starts, spacing, spread_dims, least_whole };
         Ok((Sites::gather(job, points, sorted.order)?, lattice))
     }
 
+    #[cold]
+    fn lies_within(&self, center: &[f64], square: f64) -> bool {
+        let axes = self.layout.0.iter().zip(center);
+        let farthest: f64 = axes.map(|(axis, x)| larger(x - axis.low, axis.high - x).powi(2)).sum();
+        farthest * WIDENING + 1e-290 < square
+    }
+
     fn cover_in<const D: usize>(&self, center: &[f64], square: f64, runs: &mut Vec<Run>) {
+        if square > self.least_whole && self.lies_within(center, square) {
+            return runs.push(Run { start: 0, end: self.starts[self.places()], inside: true });
+        }
         let dims = known::<D>(center.len());
         let (mut few, mut many);
         let views = if dims <= 4 {
