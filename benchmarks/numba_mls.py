@@ -7,7 +7,8 @@ import numba
 import numpy as np
 from measuring import exponents
 
-ROOM = 1024
+# Not a power of two, or the rows of an array would compete for the same places in the cache.
+ROOM = 560
 # Reordered sums let LLVM vectorise the inner loops.
 compiled = numba.njit(fastmath=True, error_model="numpy")
 
@@ -59,40 +60,48 @@ def sweep(table, starts, side, queries, order, radius, recipe):
     results, terms, dims = np.empty(len(queries)), len(recipe), queries.shape[1]
     for batch in numba.prange(-(-len(queries) // 500)):
         near, design = np.empty((5, ROOM)), np.empty((terms + 1, ROOM))
-        system, centre = np.empty((terms, terms + 1)), np.zeros(3)
-        for row in order[500 * batch : 500 * batch + 500]:
-            centre[3 - dims :] = queries[row]
-            count = collect(table, starts, side, centre, radius, near)
+        system, found = np.empty((terms, terms + 1)), np.empty(ROOM, np.uint32)
+        rows = order[500 * batch : 500 * batch + 500]
+        centres = np.zeros((len(rows), 3))
+        centres[:, 3 - dims :] = queries[rows]
+        for place, row in enumerate(rows):
+            centre = centres[place, 0], centres[place, 1], centres[place, 2]
+            count = collect(table, starts, side, centre, radius, found, near)
             results[row] = solve(near, count, 3 - dims, recipe, design, system)
     return results
 
 
 @compiled
-def collect(table, starts, side, centre, radius, near):
+def collect(table, starts, side, centre, radius, found, near):
     """Scaled offsets, values and squared lengths of the sites in the ball."""
     cx, cy, cz = centre
-    count, scale = 0, 1 / radius
+    # Unsigned indices spare numba's test for negative ones.
+    count, scale, is_solid = np.uint64(0), 1 / radius, len(starts) > side * side + 2
 
-    def first(x):
-        return max(0, int(side * (x - radius)))
+    def first(x, reach):
+        return max(0, int(side * (x - reach)))
 
-    def stop(x):
-        return min(side, int(side * (x + radius)) + 1)
+    def stop(x, reach):
+        return min(side, int(side * (x + reach)) + 1)
 
-    for i in range(first(cx), stop(cx) if len(starts) > side * side + 2 else 1):
-        for j in range(first(cy), stop(cy)):
+    def gap(x, cell):
+        return max(abs(x - (cell + 0.5) / side) - 0.5 / side, 0.0)
+
+    for i in range(first(cx, radius), stop(cx, radius) if is_solid else 1):
+        for j in range(first(cy, radius), stop(cy, radius)):
+            chord = np.sqrt(max(radius**2 - gap(cx, i) ** 2 - gap(cy, j) ** 2, 0.0))
             cell = side * (side * i + j)
-            for site in range(starts[cell + first(cz)], starts[cell + stop(cz)]):
+            start, end = starts[cell + first(cz, chord)], starts[cell + stop(cz, chord)]
+            for site in range(np.uint64(start), np.uint64(min(end, start + ROOM - int(count)))):
                 x, y, z = table[0, site] - cx, table[1, site] - cy, table[2, site] - cz
-                square = (x * x + y * y + z * z) * (scale * scale)
-                near[3, count], near[4, count] = site, square
-                count += (square < 1) & (count < ROOM - 1)
+                found[count] = site
+                count += np.uint64(x * x + y * y + z * z < radius * radius)
     for k in range(count):
-        site = int(near[3, k])
-        near[3, k] = table[3, site]
-        for axis in range(3):
-            near[axis, k] = (table[axis, site] - centre[axis]) * scale
-    return count
+        site = found[k]
+        x, y, z = table[0, site] - cx, table[1, site] - cy, table[2, site] - cz
+        near[0, k], near[1, k], near[2, k] = x * scale, y * scale, z * scale
+        near[3, k], near[4, k] = table[3, site], (x * x + y * y + z * z) * (scale * scale)
+    return np.int64(count)
 
 
 @compiled
@@ -105,14 +114,18 @@ def solve(near, count, first_axis, recipe, design, system):
         r = np.sqrt(near[4, k])
         design[0, k] = (1 - r) ** 3 * np.sqrt(3 + r * (18 + 35 * r))
         design[terms, k] = design[0, k] * near[3, k]
+    # Zeros up to a whole number of vectors keep the sums out of their scalar remainder loops.
+    padded = (count + 15) // 16 * 16
+    for k in range(np.uint64(count), np.uint64(padded)):
+        design[0, k] = design[terms, k] = near[0, k] = near[1, k] = near[2, k] = 0
     for term in range(1, terms):
         own, lower, x = design[term], design[recipe[term, 0]], near[first_axis + recipe[term, 1]]
-        for k in range(count):
+        for k in range(padded):
             own[k] = lower[k] * x[k]
     for row in range(terms):
         for column in range(-1, row + 1):  # -1 is the right-hand side
             a, b, total = design[row], design[column], 0.0
-            for k in range(count):
+            for k in range(padded):
                 total += a[k] * b[k]
             system[row, column + 1] = total
     for last in range(terms - 1, 0, -1):
