@@ -11,9 +11,11 @@ demo: .venv/plot.installed .venv/built
 	$(BIN)/scatterfit demo
 
 # One BLAS thread, or the idle ones spin on the cores that the other test processes need.
+# Without bytecode, every process that a test starts would compile the package again.
 test: .venv/dev.installed .venv/built
 	cargo test --locked --quiet
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST)
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+		$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST)
 
 lint: .venv/dev.installed
 	cargo fmt --all --check

@@ -6,6 +6,7 @@ class TestMine(SearcherConformance):
 
 import pickle
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,6 +44,18 @@ _SITES: dict[str, Callable[[np.random.Generator], Floats]] = {
 }
 
 
+@cache
+def _case(name: str) -> tuple[Floats, Floats, Floats]:
+    rng = np.random.default_rng(0)
+    sites = _SITES[name](rng)
+    picked = sites[rng.integers(len(sites), size=(3, 90))]
+    noise = rng.normal(size=picked[0].shape)
+    track = picked[0, 0] + np.linspace(0, 0.3, 90)[:, None] * noise[0]
+    queries = np.vstack([picked[0], picked[1] + 0.05 * noise, picked[2] + 30 * noise, track])
+    squares = sum((queries[:, [axis]] - sites[:, axis]) ** 2 for axis in range(sites.shape[1]))
+    return sites, queries, np.sqrt(squares)
+
+
 def _assert_equal(found: Any, expected: Any) -> None:
     if not np.array_equal(found, expected):  # many times as fast as the test that explains
         np.testing.assert_array_equal(found, expected)
@@ -60,14 +73,8 @@ class SearcherConformance:
     @pytest.fixture(params=list(_SITES))
     def case(self, request: pytest.FixtureRequest) -> tuple[Floats, Floats, Floats]:
         """Sites; queries on, among and far outside them; and all distances between the two."""
-        rng = np.random.default_rng(0)
-        sites = _SITES[request.param](rng)
-        picked = sites[rng.integers(len(sites), size=(3, 90))]
-        noise = rng.normal(size=picked[0].shape)
-        track = picked[0, 0] + np.linspace(0, 0.3, 90)[:, None] * noise[0]
-        queries = np.vstack([picked[0], picked[1] + 0.05 * noise, picked[2] + 30 * noise, track])
-        squares = sum((queries[:, [axis]] - sites[:, axis]) ** 2 for axis in range(sites.shape[1]))
-        return sites, queries, np.sqrt(squares)
+        sites, queries, distances = _case(request.param)
+        return sites.copy(), queries.copy(), distances.copy()
 
     def test_radius_search(self, case: tuple[Floats, Floats, Floats]) -> None:
         sites, queries, distances = case

@@ -24,6 +24,7 @@ def parts(tmp_path, monkeypatch, rng):
     os.remove("sites.csv")
 
 
+@pytest.mark.long
 def test_a_local_cluster_writes_the_same_geotiff():
     options = "part* --shape 40,1100 --crs EPSG:3857"
     done = spawn(f"grid {options} -o tiled.tif --workers 2 --plot a.png", text=True)

@@ -3,6 +3,7 @@
 import os
 import signal
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -17,7 +18,7 @@ from scatterfit.distributed import _grid, predict_grid, predict_table
 from scatterfit.distributed._halo import Halos
 from scatterfit.distributed._tiles import split
 
-pytestmark = pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")]
 
 K = sf.MLS().fit(np.eye(2), [0, 0]).neighbors_
 GRID = sf.Grid([(-0.1, 1.1), (0, 1)], shape=(60, 45))
@@ -26,7 +27,9 @@ GRID = sf.Grid([(-0.1, 1.1), (0, 1)], shape=(60, 45))
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    no_sampling = {"worker.profile.enabled": False, "admin.tick.interval": "500ms"}
     with (
+        dask.config.set({f"distributed.{key}": value for key, value in no_sampling.items()}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):

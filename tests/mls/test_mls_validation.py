@@ -33,6 +33,7 @@ def test_leave_one_out_equals_refits(count, options, rng):
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-10)
 
 
+@pytest.mark.long
 def test_tuning_removes_most_noise(rng):
     sites, queries = rng.random((20_000, 2)), rng.random((5000, 2))
     model = sf.MLS()

@@ -122,6 +122,7 @@ def test_import_loads_only_numpy():
 
 
 @pytest.mark.parametrize("level", sf._core.simd_levels()[1][1:])
+@pytest.mark.long
 def test_lower_instruction_sets(level):
     chosen = [
         "tests/mls/test_mls_values.py",
