@@ -13,8 +13,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection walks all the imported libraries and collected tests
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Libraries and collected tests stay for good, so the garbage collector need never walk them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")

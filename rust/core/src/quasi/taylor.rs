@@ -107,10 +107,16 @@ impl Clusters {
                 *power = offset.powi(degree as i32);
             }
         }
+        // Each term is a monomial of the other axes times a power along the last.
+        let across = Basis::new(last, degrees - 1);
+        let parts: Vec<_> = (0..terms)
+            .map(|term| self.basis.exponents(term))
+            .map(|exponents| (across.position(|k| exponents[k]), usize::from(exponents[last])))
+            .collect();
         let everything = Window { low: [0; MAX_AXES], high: nodes.shape };
         job.for_each(ranges(self.count, 1 + (1 << 14) / edge), |clusters| {
             let (mut row, mut sums) = (try_filled(0.0, len)?, vec![0.0; terms]);
-            let mut along = vec![0.0; degrees];
+            let (mut along, mut monomials) = (vec![0.0; degrees], vec![1.0; across.terms()]);
             for cluster in clusters {
                 let (mut index, mut rest) = ([0; MAX_AXES], cluster);
                 for k in (0..=last).rev() {
@@ -130,10 +136,13 @@ impl Clusters {
                         dispatch!(|isa| for degree in 0..degrees {
                             along[degree] = dot(isa, &row, &powers[degree * len..]);
                         });
-                        for (term, sum) in sums.iter_mut().enumerate() {
-                            let exponent = |k: usize| usize::from(self.basis.exponents(term)[k]);
-                            let power = |k| powers[exponent(k) * len + node[k] - window.low[k]];
-                            *sum += along[exponent(last)] * (0..last).map(power).product::<f64>();
+                        for term in 1..across.terms() {
+                            let (parent, k) = across.factors(term);
+                            monomials[term] =
+                                monomials[parent] * powers[len + node[k] - window.low[k]];
+                        }
+                        for (sum, &(monomial, degree)) in sums.iter_mut().zip(&parts) {
+                            *sum += along[degree] * monomials[monomial];
                         }
                         if !window.advance(&mut node, last) {
                             break;
