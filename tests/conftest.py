@@ -15,7 +15,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """Libraries and collected tests stay for good, so the garbage collector need never walk them."""
+    """Libraries and collected tests stay for good, so the garbage collector can pass them by."""
     gc.disable()
     try:
         return (yield)
