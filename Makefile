@@ -50,7 +50,7 @@ $(BIN)/maturin:
 
 # The package, editable and optimised, with one of its extras.
 .venv/%.installed: pyproject.toml | $(BIN)/maturin
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/built
 
 .venv/built: $(RUST_SOURCES) | $(BIN)/maturin
