@@ -19,6 +19,11 @@ def uniform(count, dims, margin=0.0):
     return np.random.default_rng(count).uniform(margin, 1 - margin, (count, dims))
 
 
+def even(count, dims):
+    """Halton sites, stored by rows as `uniform` ones are, so that neither side has to copy them."""
+    return np.ascontiguousarray(halton(count, dims))
+
+
 def running(model, sites, values, queries):
     return lambda: model.fit(sites, values).predict(queries)
 
@@ -30,9 +35,10 @@ def uniform_radius(sites, degree=3):
 def against_numba(dims, degree):
     import numba_mls
 
-    sites, queries = halton(1_600_000, dims), uniform(MILLION, dims, 0.02)
+    sites, queries = even(1_600_000, dims), uniform(MILLION, dims, 0.02)
     values, radius = franke(sites), uniform_radius(sites)
-    numba_mls.predict(sites[:500], values[:500], queries[:5], 0.3, degree)  # compiles it
+    # On the very arrays that are timed: numba compiles again for another layout.
+    numba_mls.predict(sites, values, queries[:5], radius, degree)
     ours = running(sf.MLS(degree=degree, radius=radius), sites, values, queries)
     return ours, partial(numba_mls.predict, sites, values, queries, radius, degree), None
 
@@ -125,7 +131,7 @@ def against_griddata(count, side, method):
 
 
 def against_rbf_interpolator(dims):
-    sites, queries = halton(150_000, dims), uniform(75_000, dims, 0.02)
+    sites, queries = even(150_000, dims), uniform(75_000, dims, 0.02)
     values = franke(sites)
 
     def rival():
@@ -139,7 +145,7 @@ def against_pykdtree(name, dims):
     """A build, and one query to show that it is whole."""
     import pykdtree.kdtree
 
-    sites, query = halton(2 * MILLION, dims), uniform(1, dims)
+    sites, query = even(2 * MILLION, dims), uniform(1, dims)
     return (
         lambda: sf.make_searcher(name, sites).query_knn(query, 1).distances.ravel(),
         lambda: pykdtree.kdtree.KDTree(sites).query(query)[0],
@@ -150,7 +156,7 @@ def against_pykdtree(name, dims):
 def against_nanoflann(dims):
     import napf
 
-    sites, queries = halton(1_600_000, dims), uniform(200_000, dims)
+    sites, queries = even(1_600_000, dims), uniform(200_000, dims)
     radius, tree = uniform_radius(sites), napf.KDT(sites, leaf_size=16, nthread=THREADS)
     searcher = sf.make_searcher("goctree", sites, radius)
 
