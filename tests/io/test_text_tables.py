@@ -90,7 +90,7 @@ SAME = {
     "inch mark": labelled('5" pipe'),
     "labels like comments": labelled("#7"),
     "pandas index": ",x,y,z\n" + each_line(BODY, "0,{},{},{}"),
-    "gz": gzip.compress(CLEAN.encode()),
+    "gz": gzip.compress(CLEAN.encode(), mtime=0),
     "bz2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode("utf-16")),
 }
@@ -195,7 +195,7 @@ def test_a_bad_row_is_located(read, row, message, block_bytes, monkeypatch):
         (CLEAN + "1" * (2**20 + 1), "line longer than 1,048,576 bytes"),
         ("  12" * 200_000, "line 1: more than 10,000 cells"),
         (bytes(range(256)), "not a table of a known kind"),
-        (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be read"),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
     ],
     ids=lambda value: str(value)[:30],
