@@ -59,7 +59,7 @@ class Space:
 class Lists:
     def __init__(self, indptr: _Int64s, indices: _Int64s, queries: int, sites: int) -> None: ...
 
-class Marks:
+class HitMasks:
     nbytes: int
 
 class Index:
@@ -77,11 +77,11 @@ class Index:
     ) -> None: ...
     def points(self, call: _Call, out: _Floats) -> None: ...
     def count_radius(self, call: _Call, asked: _Asked, radii: _Floats, counts: _Int64s) -> None: ...
-    def mark_radius(
+    def mask_radius(
         self, call: _Call, asked: _Asked, radii: _Floats, budget: int, counts: _Int64s
-    ) -> Marks | None: ...
-    def list_marked(
-        self, call: _Call, marks: Marks, sort: bool, rows: tuple[_Int64s, _Int32s]
+    ) -> HitMasks | None: ...
+    def list_masked(
+        self, call: _Call, marks: HitMasks, sort: bool, rows: tuple[_Int64s, _Int32s]
     ) -> None: ...
     def query_radius(
         self, call: _Call, asked: _Asked, radii: _Floats, sort: bool, rows: tuple[_Int64s, _Int32s]

@@ -16,7 +16,7 @@ from ._protocol import Nearest, Neighbors
 
 # Queries, their space and a plugin's candidates, as the core takes them.
 Asked = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
-Marked = list[tuple[slice, _core.Marks]]
+Marked = list[tuple[slice, _core.HitMasks]]
 # A search whose notes would take more is run twice instead: to count, and to list.
 _MARK_BYTES = 1 << 26
 
@@ -75,7 +75,7 @@ class Searcher:
                 own = of_rows(radii, rows)
                 self._index.query_radius(self._call(targets), asked, own, sort, answer(rows))
         for rows, piece in marks or []:
-            self._index.list_marked(self._call(targets), piece, sort, answer(rows))
+            self._index.list_masked(self._call(targets), piece, sort, answer(rows))
         return Neighbors(indptr, indices)
 
     def query_knn(self, queries: ArrayLike | Grid, k: int) -> Nearest:
@@ -105,7 +105,7 @@ class Searcher:
         marks, budget = [], _MARK_BYTES
         for rows, asked in self._requests(targets, self._space, radii=radii):
             own = of_rows(radii, rows)
-            piece = self._index.mark_radius(self._call(targets), asked, own, budget, counts[rows])
+            piece = self._index.mask_radius(self._call(targets), asked, own, budget, counts[rows])
             if piece is None or piece.nbytes >= budget:
                 budget = 0
             else:

@@ -3,7 +3,7 @@
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use scatterfit_core::Error;
-use scatterfit_core::runtime::{Job, Pool};
+use scatterfit_core::runtime::{Job, Pool, catch_exhaustion};
 
 /// A core or Python error on its way to Python.
 pub struct Failure(PyErr);
@@ -44,6 +44,7 @@ impl Call {
         work: impl FnOnce(&Job) -> scatterfit_core::Result<T> + Send,
     ) -> Outcome<T> {
         let Self(threads, progress) = self;
+        let work = |job: &Job| catch_exhaustion(|| work(job));
         if *threads == 0 {
             return Ok(py.detach(|| work(&Job::serial()))?);
         }

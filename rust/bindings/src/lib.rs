@@ -2,18 +2,18 @@
 //!
 //! Large results go into arrays that Python allocated, after checking that they fit.
 
+mod approximate_mls;
 mod arrays;
 mod call;
 mod geometry;
 mod mls;
-mod quasi;
 mod rbf;
 mod residual;
 mod search;
 mod surface;
 
 use pyo3::prelude::*;
-use scatterfit_core::{functions, simd};
+use scatterfit_core::{kernels, simd};
 
 /// The instruction set in use, and all that this processor has.
 #[pyfunction]
@@ -31,8 +31,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("MAX_DIMS", scatterfit_core::geometry::MAX_DIMS)?;
     module.add("MAX_COORDINATE", scatterfit_core::geometry::MAX_COORDINATE)?;
-    module.add("MAX_DEGREE", functions::MAX_DEGREE)?;
-    module.add("MAX_TERMS", functions::MAX_TERMS)?;
+    module.add("MAX_DEGREE", kernels::MAX_DEGREE)?;
+    module.add("MAX_TERMS", kernels::MAX_TERMS)?;
     module.add("EARTH_RADIUS", scatterfit_core::geometry::EARTH_RADIUS)?;
     module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
     call::register(module)?;
@@ -41,7 +41,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     mls::register(module)?;
     rbf::register(module)?;
     surface::register(module)?;
-    quasi::register(module)?;
+    approximate_mls::register(module)?;
     residual::register(module)?;
     Ok(())
 }

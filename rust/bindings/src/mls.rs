@@ -1,10 +1,10 @@
 use crate::arrays::{Input, Output, slice, slice_mut};
 use crate::call::{Call, Outcome};
 use crate::geometry::Space;
-use crate::search::{Asked, Index};
+use crate::search::{Index, QueryBatch};
 use pyo3::prelude::*;
 use scatterfit_core::Result;
-use scatterfit_core::functions::Weight;
+use scatterfit_core::kernels::Weight;
 use scatterfit_core::mls::{
     self as core, Functional, Piecewise, Request, Skip, Support, Tally, robust,
 };
@@ -56,17 +56,17 @@ impl Mls {
     fn answer<T: Send>(
         py: Python,
         call: Call,
-        asked: &Asked,
+        batch: &QueryBatch,
         skipped: Option<Skipped>,
         work: impl FnOnce(&scatterfit_core::runtime::Job, Request) -> Result<T> + Send,
     ) -> Outcome<T> {
-        let queries = asked.queries()?;
+        let queries = batch.queries()?;
         let skip = match &skipped {
             None => Skip::None,
             Some(Skipped::Rows(rows)) => Skip::Rows(slice(rows)?),
             Some(Skipped::Within(distance)) => Skip::Within(*distance),
         };
-        let request = Request { queries: &queries, lists: asked.lists(), skip };
+        let request = Request { queries: &queries, lists: batch.lists(), skip };
         call.run(py, |job| work(job, request))
     }
 }
@@ -101,7 +101,7 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         wanted: Vec<Directions>,
         skipped: Option<Skipped>,
         mut out: Output,
@@ -109,7 +109,7 @@ impl Mls {
         let wanted =
             wanted.iter().map(|directions| Functional::derivative(self.0.basis(), directions));
         let (wanted, out) = (wanted.collect::<Result<Vec<_>>>()?, slice_mut(&mut out)?);
-        Self::answer(py, call, &asked, skipped, |job, request| {
+        Self::answer(py, call, &batch, skipped, |job, request| {
             self.0.evaluate(job, request, &wanted, out).map(counts)
         })
     }
@@ -118,11 +118,11 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         mut sizes: Output<i64>,
     ) -> Outcome<()> {
         let sizes = slice_mut(&mut sizes)?;
-        Self::answer(py, call, &asked, None, |job, request| {
+        Self::answer(py, call, &batch, None, |job, request| {
             self.0.operator_sizes(job, request, sizes)
         })
     }
@@ -131,7 +131,7 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         directions: Directions,
         matrix: (Output, Output<i32>, Input<i64>),
     ) -> Outcome<Counts> {
@@ -139,7 +139,7 @@ impl Mls {
         let (mut factors, mut indices, indptr) = matrix;
         let (factors, indices, indptr) =
             (slice_mut(&mut factors)?, slice_mut(&mut indices)?, slice(&indptr)?);
-        Self::answer(py, call, &asked, None, |job, request| {
+        Self::answer(py, call, &batch, None, |job, request| {
             self.0.operator(job, request, &functional, indptr, indices, factors).map(counts)
         })
     }
@@ -148,13 +148,13 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         skipped: Option<Skipped>,
         condition: bool,
         mut out: Output,
     ) -> Outcome<()> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &asked, skipped, |job, request| {
+        Self::answer(py, call, &batch, skipped, |job, request| {
             self.0.diagnose(job, request, condition, out)
         })
     }
@@ -163,11 +163,11 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         mut out: Output,
     ) -> Outcome<Counts> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &asked, None, |job, request| {
+        Self::answer(py, call, &batch, None, |job, request| {
             self.0.polynomials(job, request, out).map(counts)
         })
     }
@@ -178,13 +178,13 @@ impl Mls {
 fn evaluate_piecewise(
     py: Python,
     call: Call,
-    asked: Asked,
+    batch: QueryBatch,
     cells: (Vec<(f64, f64, usize)>, usize, f64),
     table: Input,
     mut out: Output,
 ) -> Outcome<usize> {
     let piecewise = Piecewise::new(&cells.0, cells.1, slice(&table)?, cells.2)?;
-    let (queries, out) = (asked.queries()?, slice_mut(&mut out)?);
+    let (queries, out) = (batch.queries()?, slice_mut(&mut out)?);
     call.run(py, |job| piecewise.evaluate(job, &queries, out))
 }
 

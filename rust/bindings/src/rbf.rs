@@ -1,6 +1,6 @@
 use crate::arrays::{Input, Output, points, slice, slice_mut};
 use crate::call::{Call, Outcome};
-use crate::search::{Asked, Index};
+use crate::search::{Index, QueryBatch};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
 use scatterfit_core::rbf::{
@@ -142,11 +142,11 @@ impl Patches {
         py: Python,
         call: Call,
         solution: Solution,
-        asked: Asked,
+        batch: QueryBatch,
         directions: Vec<Vec<f64>>,
         mut out: Output,
     ) -> Outcome<usize> {
-        let (blend, queries, out) = (solution.blend(self)?, asked.queries()?, slice_mut(&mut out)?);
+        let (blend, queries, out) = (solution.blend(self)?, batch.queries()?, slice_mut(&mut out)?);
         call.run(py, |job| blend.evaluate(job, &queries, &directions, out))
     }
 }
@@ -219,7 +219,7 @@ fn evaluate_compact(
     call: Call,
     index: &Index,
     expansion: (String, f64, Frame, Input),
-    asked: Asked,
+    batch: QueryBatch,
     directions: Vec<Vec<f64>>,
     mut out: Output,
 ) -> Outcome<usize> {
@@ -227,7 +227,7 @@ fn evaluate_compact(
     let (kernel, tail, coefficients) =
         (Kernel::named(&name)?, frame.tail()?, slice(&coefficients)?);
     let expansion = Expansion { index: &index.0, kernel, radius, tail, coefficients };
-    let (queries, lists, out) = (asked.queries()?, asked.lists(), slice_mut(&mut out)?);
+    let (queries, lists, out) = (batch.queries()?, batch.lists(), slice_mut(&mut out)?);
     call.run(py, |job| expansion.evaluate(job, (&queries, lists), &directions, out))
 }
 

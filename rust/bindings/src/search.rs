@@ -20,10 +20,10 @@ impl Lists {
 }
 
 #[pyclass(frozen, module = "scatterfit._core")]
-pub struct Marks(core::Marks);
+pub struct HitMasks(core::HitMasks);
 
 #[pymethods]
-impl Marks {
+impl HitMasks {
     #[getter]
     fn nbytes(&self) -> usize {
         self.0.bytes()
@@ -32,9 +32,9 @@ impl Marks {
 
 /// Queries, the space that they are in, and a plugin's candidates for them, if any.
 #[derive(FromPyObject)]
-pub struct Asked<'py>(Targets<'py>, Bound<'py, Space>, Option<Bound<'py, Lists>>);
+pub struct QueryBatch<'py>(Targets<'py>, Bound<'py, Space>, Option<Bound<'py, Lists>>);
 
-impl Asked<'_> {
+impl QueryBatch<'_> {
     pub fn queries(&self) -> Outcome<Queries<'_>> {
         self.0.queries(self.1.get())
     }
@@ -103,57 +103,57 @@ impl Index {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         radii: Input,
         mut counts: Output<i64>,
     ) -> Outcome<()> {
-        let (queries, radii, counts) = (asked.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
-        let lists = asked.lists();
+        let (queries, radii, counts) = (batch.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
+        let lists = batch.lists();
         call.run(py, |job| self.0.count_radius(job, &queries, lists, radii, counts))
     }
 
-    fn mark_radius(
+    fn mask_radius(
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         radii: Input,
         budget: usize,
         mut counts: Output<i64>,
-    ) -> Outcome<Option<Marks>> {
-        let (queries, radii, counts) = (asked.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
-        let lists = asked.lists();
-        let marks =
-            call.run(py, |job| self.0.mark_radius(job, &queries, lists, radii, budget, counts));
-        Ok(marks?.map(Marks))
+    ) -> Outcome<Option<HitMasks>> {
+        let (queries, radii, counts) = (batch.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
+        let lists = batch.lists();
+        let masks =
+            call.run(py, |job| self.0.mask_radius(job, &queries, lists, radii, budget, counts));
+        Ok(masks?.map(HitMasks))
     }
 
-    fn list_marked(
+    fn list_masked(
         &self,
         py: Python,
         call: Call,
-        marks: &Marks,
+        masks: &HitMasks,
         sort: bool,
         rows: (Input<i64>, Output<i32>),
     ) -> Outcome<()> {
         let (indptr, mut indices) = rows;
         let rows = (slice(&indptr)?, slice_mut(&mut indices)?);
-        call.run(py, |job| self.0.list_marked(job, &marks.0, sort, rows))
+        call.run(py, |job| self.0.list_masked(job, &masks.0, sort, rows))
     }
 
     fn query_radius(
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         radii: Input,
         sort: bool,
         rows: (Input<i64>, Output<i32>),
     ) -> Outcome<()> {
         let (indptr, mut indices) = rows;
-        let (queries, radii) = (asked.queries()?, slice(&radii)?);
+        let (queries, radii) = (batch.queries()?, slice(&radii)?);
         let (indptr, indices) = (slice(&indptr)?, slice_mut(&mut indices)?);
-        let lists = asked.lists();
+        let lists = batch.lists();
         call.run(py, |job| {
             self.0.query_radius(job, &queries, lists, radii, sort, (indptr, indices))
         })
@@ -163,12 +163,12 @@ impl Index {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         k: usize,
         mut distances: Output,
         mut indices: Output<i32>,
     ) -> Outcome<()> {
-        let (queries, lists) = (asked.queries()?, asked.lists());
+        let (queries, lists) = (batch.queries()?, batch.lists());
         let (distances, indices) = (slice_mut(&mut distances)?, slice_mut(&mut indices)?);
         call.run(py, |job| self.0.query_knn(job, &queries, lists, k, distances, indices))
     }
@@ -177,17 +177,17 @@ impl Index {
         &self,
         py: Python,
         call: Call,
-        asked: Asked,
+        batch: QueryBatch,
         distance: f64,
         mut results: Output,
     ) -> Outcome<()> {
-        let (queries, results) = (asked.queries()?, slice_mut(&mut results)?);
+        let (queries, results) = (batch.queries()?, slice_mut(&mut results)?);
         call.run(py, |job| self.0.blank_beyond(job, &queries, distance, results))
     }
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Index>()?;
-    module.add_class::<Marks>()?;
+    module.add_class::<HitMasks>()?;
     module.add_class::<Lists>()
 }

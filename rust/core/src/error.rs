@@ -1,3 +1,5 @@
+//! The ways in which a call can fail.
+
 /// Why a call gave no result.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -1,10 +1,10 @@
-//! The numerics of scatterfit. Methods use `search` and `functions`; `search` knows no method.
+//! The numerics of scatterfit. Methods use `search` and `kernels`; `search` knows no method.
 
+pub mod approximate_mls;
 pub mod error;
-pub mod functions;
 pub mod geometry;
+pub mod kernels;
 pub mod mls;
-pub mod quasi;
 pub mod rbf;
 pub mod residual;
 pub mod runtime;

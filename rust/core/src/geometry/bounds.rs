@@ -1,3 +1,5 @@
+//! The smallest axis-aligned box around some points.
+
 use super::{MAX_COORDINATE, Points, is_usable};
 use crate::runtime::Job;
 use crate::{Result, ensure};

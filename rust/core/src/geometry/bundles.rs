@@ -1,4 +1,4 @@
-//! An order of a grid's nodes in which any few consecutive ones form a compact clump.
+//! An order of a grid's nodes in which any few consecutive ones form a compact cluster.
 
 /// Walks along the last axis with up to 2 × 2 lines of nodes abreast.
 pub(super) struct Bundles {

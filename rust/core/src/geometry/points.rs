@@ -1,3 +1,5 @@
+//! Points in rows, and the limits on their coordinates.
+
 use crate::{Error, Result, ensure};
 use ndarray::ArrayView2;
 

@@ -1,3 +1,5 @@
+//! The queries of a call, handed to the threads in blocks of neighbours.
+
 use super::bundles::Bundles;
 use super::{MAX_DIMS, Points, Space};
 use crate::runtime::{Buffer, Job, ranges, sort_by_key};

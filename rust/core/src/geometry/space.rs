@@ -1,3 +1,5 @@
+//! Embeddings of the user's coordinates, in which distances are compared.
+
 use super::Points;
 use crate::runtime::Job;
 use crate::{Result, ensure};

@@ -6,7 +6,7 @@
 use super::Functional;
 use super::neighborhood::Neighborhood;
 use crate::dispatch;
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, add_scaled, dot};
 

@@ -11,10 +11,10 @@ use super::normal::Normal;
 use super::stencil;
 use super::{Functional, Mls, Request};
 use crate::dispatch;
-use crate::functions::Weight;
 use crate::geometry::Space;
+use crate::kernels::Weight;
 use crate::runtime::Aligned;
-use crate::search::Probe;
+use crate::search::SearchCursor;
 use crate::simd::{Isa, MAX_LANES, Vector, lanes};
 
 /// Smaller calls have too little to gain.
@@ -72,7 +72,7 @@ impl<'a> Crowd<'a> {
     /// Tries one query per lane, and fills the rows of `out` whose bits it returns.
     pub fn solve(
         &mut self,
-        probe: &mut Probe,
+        cursor: &mut SearchCursor,
         centers: &[f64],
         skips: Skips,
         out: &mut [f64],
@@ -81,7 +81,7 @@ impl<'a> Crowd<'a> {
             self.pause -= 1;
             return 0;
         }
-        let done = match self.search.load(probe, centers, skips) {
+        let done = match self.search.load(cursor, centers, skips) {
             Loaded::Yes => dispatch!(|isa| self.fit(isa)),
             Loaded::Apart => return 0,
             Loaded::Unusual => 0,

@@ -7,7 +7,7 @@ use super::{Mls, Support};
 use crate::dispatch;
 use crate::geometry::{MAX_COORDINATE, square_distance};
 use crate::runtime::Aligned;
-use crate::search::{Clump, Probe, Surround};
+use crate::search::{PaddedBox, SearchCursor, SharedSites};
 use crate::simd::{Isa, MAX_LANES, Vector};
 
 /// By dimension, the most that the half-sides of a group's box may add up to, as a share of the
@@ -29,9 +29,9 @@ pub(super) struct CrowdSearch<'a> {
     /// The last radius seen, and the middle of the queries that had it.
     radius: f64,
     last_middle: [f64; 3],
-    candidates: Clump,
+    candidates: SharedSites,
     /// The shared sites, an even number of them, with their values if there is one field.
-    pub sites: Clump,
+    pub sites: SharedSites,
     pub viewpoints: Viewpoints,
     pub radii: [f64; MAX_LANES],
     /// A vector for each site: its distances as shares of the radii, for turning into weights.
@@ -41,7 +41,7 @@ pub(super) struct CrowdSearch<'a> {
 impl<'a> CrowdSearch<'a> {
     pub fn new(model: &'a Mls) -> Self {
         let (radius, last_middle, viewpoints, radii, weights) = Default::default();
-        let [candidates, sites] = [model.basis.dims(); 2].map(Clump::new);
+        let [candidates, sites] = [model.basis.dims(); 2].map(SharedSites::new);
         Self { model, radius, last_middle, candidates, sites, viewpoints, radii, weights }
     }
 
@@ -58,7 +58,7 @@ impl<'a> CrowdSearch<'a> {
     }
 
     #[inline(always)]
-    pub fn weights_mut<S: Isa>(&mut self, _: S) -> (&mut [f64], &Clump) {
+    pub fn weights_mut<S: Isa>(&mut self, _: S) -> (&mut [f64], &SharedSites) {
         (&mut self.weights[..self.sites.positions().len() * S::LANES], &self.sites)
     }
 
@@ -67,28 +67,28 @@ impl<'a> CrowdSearch<'a> {
         Sample {
             weights: &self.weights[..self.sites.positions().len() * lanes],
             columns: self.sites.columns(),
-            stride: Clump::STRIDE,
+            stride: SharedSites::STRIDE,
             shared: Some(&self.viewpoints),
         }
     }
 
     /// Finds and measures the sites of one query per lane.
-    pub fn load(&mut self, probe: &mut Probe, centers: &[f64], skips: Skips) -> Loaded {
+    pub fn load(&mut self, cursor: &mut SearchCursor, centers: &[f64], skips: Skips) -> Loaded {
         let dims = self.model.basis.dims();
         let (first, last) = (&centers[..dims], &centers[centers.len() - dims..]);
         if square_distance(first, last) >= (2.0 * MAX_SPREAD[dims - 1] * self.radius).powi(2) {
             return Loaded::Apart;
         }
         match dims {
-            1 => self.load_in::<1>(probe, centers, skips),
-            2 => self.load_in::<2>(probe, centers, skips),
-            _ => self.load_in::<3>(probe, centers, skips),
+            1 => self.load_in::<1>(cursor, centers, skips),
+            2 => self.load_in::<2>(cursor, centers, skips),
+            _ => self.load_in::<3>(cursor, centers, skips),
         }
     }
 
     fn load_in<const D: usize>(
         &mut self,
-        probe: &mut Probe,
+        cursor: &mut SearchCursor,
         centers: &[f64],
         skips: Skips,
     ) -> Loaded {
@@ -98,12 +98,12 @@ impl<'a> CrowdSearch<'a> {
             };
             let radii = match self.model.settings.support {
                 Support::Radius(radius) => {
-                    let region = Surround { reach: radius * WIDENING, ..region };
+                    let region = PaddedBox { reach: radius * WIDENING, ..region };
                     let values = &self.model.data.values;
-                    let is_held = probe.clump::<_, D>(isa, &region, values, &mut self.sites);
+                    let is_held = cursor.share::<_, D>(isa, &region, values, &mut self.sites);
                     is_held.then_some(isa.splat(radius))
                 }
-                Support::Nearest(k) => self.nearest(probe, queries, skips, region, k),
+                Support::Nearest(k) => self.nearest(cursor, queries, skips, region, k),
             };
             match radii {
                 Some(radii) if self.measure(queries, skips, radii) => Loaded::Yes,
@@ -118,9 +118,9 @@ impl<'a> CrowdSearch<'a> {
         &self,
         isa: S,
         centers: &[f64],
-    ) -> Option<([Vector<S>; D], Surround)> {
+    ) -> Option<([Vector<S>; D], PaddedBox)> {
         let (centers, mut queries) = (&centers[..D * S::LANES], [isa.zero(); D]);
-        let (mut region, mut spread) = (Surround::default(), 0.0);
+        let (mut region, mut spread) = (PaddedBox::default(), 0.0);
         for axis in 0..D {
             queries[axis] = isa.build(|lane| centers[lane * D + axis]);
             let usable = queries[axis].abs().le(isa.splat(MAX_COORDINATE)).bits();
@@ -139,10 +139,10 @@ impl<'a> CrowdSearch<'a> {
     #[inline(always)]
     fn nearest<S: Isa, const D: usize>(
         &mut self,
-        probe: &mut Probe,
+        cursor: &mut SearchCursor,
         queries: [Vector<S>; D],
         skips: Skips,
-        mut region: Surround,
+        mut region: PaddedBox,
         k: usize,
     ) -> Option<Vector<S>> {
         let (isa, model) = (queries[0].isa, self.model);
@@ -153,7 +153,7 @@ impl<'a> CrowdSearch<'a> {
         for _ in 0..3 {
             region.reach = reach * WIDENING;
             let is_held =
-                probe.clump::<_, D>(isa, &region, &model.data.values, &mut self.candidates);
+                cursor.share::<_, D>(isa, &region, &model.data.values, &mut self.candidates);
             let count = self.candidates.positions().len();
             if !is_held || count > most {
                 return None;

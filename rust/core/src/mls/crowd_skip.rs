@@ -1,7 +1,7 @@
 //! The sites that cross-validation leaves out, for one query in each vector lane.
 
 use super::{Mls, Skip};
-use crate::search::Clump;
+use crate::search::SharedSites;
 use crate::simd::{Isa, Vector};
 
 /// The queries of a group, and what each of them leaves out.
@@ -18,7 +18,7 @@ impl Skips<'_> {
     pub fn blank<S: Isa, const D: usize>(
         self,
         model: &Mls,
-        (queries, sites): ([Vector<S>; D], &Clump),
+        (queries, sites): ([Vector<S>; D], &SharedSites),
         slots: &mut [f64],
         blank: Vector<S>,
     ) {

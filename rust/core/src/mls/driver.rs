@@ -8,7 +8,7 @@ use super::support::{Finder, Found};
 use super::{Functional, Mls, Skip};
 use crate::geometry::{Block, Queries, Space, tangent_frame};
 use crate::runtime::{Job, SharedF64};
-use crate::search::{Lists, Probe};
+use crate::search::{Lists, SearchCursor};
 use crate::{Result, ensure};
 use std::sync::Mutex;
 
@@ -40,7 +40,7 @@ pub(super) type Consumer<'a> =
     dyn Fn(usize, Option<(&mut Fit, &Neighborhood)>, &mut [f64]) -> Result<bool> + Sync + 'a;
 
 struct Worker<'a> {
-    probe: Probe<'a>,
+    cursor: SearchCursor<'a>,
     fit: Fit<'a>,
     crowd: Option<Crowd<'a>>,
     neighborhoods: Vec<Neighborhood>,
@@ -84,7 +84,7 @@ impl Mls {
                 .map(|wanted| Crowd::new(self, functionals, wanted));
             let neighborhoods = (0..fit.normal.lanes).map(|_| Neighborhood::default()).collect();
             Worker {
-                probe: Probe::new(&self.index, request.lists),
+                cursor: SearchCursor::new(&self.index, request.lists),
                 fit,
                 crowd,
                 neighborhoods,
@@ -110,7 +110,7 @@ impl Mls {
                     {
                         job.check()?;
                         left &= !crowd.solve(
-                            &mut worker.probe,
+                            &mut worker.cursor,
                             &block.coordinates[first * block.dims..][..lanes * block.dims],
                             Skips { skip: request.skip, rows: &block.rows[first..][..lanes] },
                             &mut worker.results[first * width..][..lanes * width],
@@ -125,7 +125,7 @@ impl Mls {
                             tally.empty += usize::from(found == Found::Empty);
                             consume(block.rows[place], None, &mut [])?;
                         } else if worker.waiting.len() == lanes
-                            || worker.probe.hits.len() > LARGE_SUPPORT
+                            || worker.cursor.hits.len() > LARGE_SUPPORT
                         {
                             self.solve_waiting(worker, block, consume, &mut tally)?;
                         }
@@ -161,14 +161,14 @@ impl Mls {
     ) -> Found {
         let (row, center) =
             (block.rows[place], &block.coordinates[place * block.dims..][..block.dims]);
-        let found = finder.find(&mut worker.probe, row, center);
+        let found = finder.find(&mut worker.cursor, row, center);
         let Found::Sites(radius) = found else { return found };
         if let Some(crowd) = &mut worker.crowd {
             crowd.search.observe(center, radius);
         }
         let (lane, frame) = (worker.waiting.len(), self.frame(queries, row, center));
         let near = &mut worker.neighborhoods[lane];
-        near.load(self, worker.probe.hits.positions(), center, radius, &frame);
+        near.load(self, worker.cursor.hits.positions(), center, radius, &frame);
         if self.basis.degree() > 0 {
             worker.fit.normal.assemble(lane, near.sample());
         }

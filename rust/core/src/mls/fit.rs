@@ -5,7 +5,7 @@ use super::careful::Careful;
 use super::neighborhood::Neighborhood;
 use super::normal::Normal;
 use super::stencil;
-use crate::functions::{Basis, MAX_DEGREE};
+use crate::kernels::{Basis, MAX_DEGREE};
 use crate::runtime::Aligned;
 use crate::simd::add_scaled;
 use crate::{Result, dispatch, ensure};

@@ -1,6 +1,6 @@
 //! How far to trust the fit of each degree, judged by how much it could amplify the data.
 
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::simd::{Isa, Vector};
 
 /// Trust falls from 1 to 0 as the amplification rises from its allowance to this many times that.

@@ -45,7 +45,7 @@ macro_rules! unrolled {
         unrolled!(@ $name, $limit, $body, 0 1 2 3 4 5 6 7 8)
     };
     ($name:ident down from $limit:expr, $body:block) => {
-        unrolled!(@ $name, $limit, $body, 4 3 2 1 0)
+        unrolled!(@ $name, $limit, $body, 8 7 6 5 4 3 2 1 0)
     };
     (@ $name:ident, $limit:expr, $body:block, $($value:literal)*) => {{$({
         const $name: i32 = $value;

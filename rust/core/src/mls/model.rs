@@ -1,8 +1,8 @@
 use super::Support;
 use super::guard::Guard;
 use super::moments::Moments;
-use crate::functions::{Basis, Weight};
 use crate::geometry::Space;
+use crate::kernels::{Basis, Weight};
 use crate::runtime::{Buffer, Job};
 use crate::search::Index;
 use crate::{Result, ensure};

@@ -6,7 +6,7 @@
 use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::runtime::Aligned;
 use crate::simd::Isa;
 

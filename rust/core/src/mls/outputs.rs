@@ -65,10 +65,10 @@ impl Mls {
         self.check(request)?;
         ensure!(sizes.len() == request.queries.len(), "there must be one size per query");
         let (finder, sizes) = (Finder::new(self, request.skip), SharedI64::new(sizes));
-        self.index.for_each_query(job, request.queries, request.lists, |probe, (), row, center| {
+        self.index.for_each_query(job, request.queries, request.lists, |cursor, (), row, center| {
             let found = center
-                .is_some_and(|center| matches!(finder.find(probe, row, center), Found::Sites(_)));
-            sizes.set(row, if found { probe.hits.len() as i64 } else { 1 });
+                .is_some_and(|center| matches!(finder.find(cursor, row, center), Found::Sites(_)));
+            sizes.set(row, if found { cursor.hits.len() as i64 } else { 1 });
             Ok(())
         })
     }

@@ -3,8 +3,8 @@
 use super::fit::VALUE;
 use super::outputs::per_unit;
 use super::{Functional, Mls, Request, Tally};
-use crate::functions::Basis;
 use crate::geometry::{Block, Queries, is_usable};
+use crate::kernels::Basis;
 use crate::runtime::{Aligned, Job, SharedF64};
 use crate::simd::{Isa, MAX_LANES};
 use crate::{Result, dispatch, ensure};

@@ -3,7 +3,7 @@
 use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
-use crate::functions::{Basis, term_count};
+use crate::kernels::{Basis, term_count};
 use crate::runtime::Aligned;
 use crate::simd::{Isa, MAX_LANES, Vector};
 

@@ -2,7 +2,7 @@
 
 use super::Mls;
 use crate::geometry::is_usable;
-use crate::search::Probe;
+use crate::search::SearchCursor;
 
 /// With few sites, the farthest lies at most this far out in the support, so that it counts.
 const MIN_STRETCH: f64 = 1.2;
@@ -26,7 +26,7 @@ pub enum Skip<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Found {
-    /// The probe holds the sites of a support with this radius.
+    /// The cursor holds the sites of a support with this radius.
     Sites(f64),
     Empty,
     /// The query is NaN, or beyond `max_distance`: no result is expected.
@@ -52,46 +52,52 @@ impl<'a> Finder<'a> {
     }
 
     #[inline]
-    pub fn find(&self, probe: &mut Probe, query: usize, center: &[f64]) -> Found {
+    pub fn find(&self, cursor: &mut SearchCursor, query: usize, center: &[f64]) -> Found {
         if !is_usable(center) {
             return Found::Unwanted;
         }
         let limited = self.max_square.is_finite();
         let radius = match self.model.settings.support {
             Support::Radius(radius) if !limited && matches!(self.skip, Skip::None) => {
-                probe.within(query, center, self.square);
+                cursor.within(query, center, self.square);
                 radius
             }
             Support::Radius(radius) => {
-                probe.measure(query, center, self.square);
-                self.leave_out(probe, query);
+                cursor.measure(query, center, self.square);
+                self.leave_out(cursor, query);
                 radius
             }
-            Support::Nearest(k) => match self.nearest(probe, query, center, k) {
+            Support::Nearest(k) => match self.nearest(cursor, query, center, k) {
                 Some(radius) => radius,
                 None => return Found::Empty,
             },
         };
-        if probe.hits.is_empty() {
+        if cursor.hits.is_empty() {
             return if self.max_square <= self.square { Found::Unwanted } else { Found::Empty };
         }
-        if limited && probe.hits.squares().iter().all(|&square| square > self.max_square) {
+        if limited && cursor.hits.squares().iter().all(|&square| square > self.max_square) {
             return Found::Unwanted;
         }
         Found::Sites(radius)
     }
 
-    fn nearest(&self, probe: &mut Probe, query: usize, center: &[f64], k: usize) -> Option<f64> {
+    fn nearest(
+        &self,
+        cursor: &mut SearchCursor,
+        query: usize,
+        center: &[f64],
+        k: usize,
+    ) -> Option<f64> {
         let space = &self.model.space;
         let skipped = match self.skip {
             Skip::None => 0,
             Skip::Rows(_) => 1,
-            Skip::Within(distance) => probe.count(query, center, space.square(distance)),
+            Skip::Within(distance) => cursor.count(query, center, space.square(distance)),
         };
         let available = self.model.index.sites().len() - skipped;
-        let limit = probe.nearest(query, center, k.min(available) + skipped)?;
-        probe.hits.keep_within(limit);
-        self.leave_out(probe, query);
+        let limit = cursor.nearest(query, center, k.min(available) + skipped)?;
+        cursor.hits.keep_within(limit);
+        self.leave_out(cursor, query);
         if available > k {
             return Some(space.distance(limit));
         }
@@ -99,16 +105,16 @@ impl<'a> Finder<'a> {
         Some(space.distance(limit) * stretch.max(MIN_STRETCH))
     }
 
-    fn leave_out(&self, probe: &mut Probe, query: usize) {
+    fn leave_out(&self, cursor: &mut SearchCursor, query: usize) {
         match self.skip {
             Skip::None => {}
             Skip::Rows(own) => {
                 let rows = self.model.index.sites().rows();
-                probe.hits.retain(|position, _| i64::from(rows[position as usize]) != own[query]);
+                cursor.hits.retain(|position, _| i64::from(rows[position as usize]) != own[query]);
             }
             Skip::Within(distance) => {
                 let limit = self.model.space.square(distance);
-                probe.hits.retain(|_, square| square > limit);
+                cursor.hits.retain(|_, square| square > limit);
             }
         }
     }

@@ -1,7 +1,7 @@
 use super::crowd::MIN_QUERIES;
 use super::{Functional, Mls, Request, Settings, Skip, Support};
-use crate::functions::{Basis, Weight};
 use crate::geometry::{Points, Queries, Space, square_distance};
+use crate::kernels::{Basis, Weight};
 use crate::runtime::Job;
 use crate::search::{Index, Kind, Sizing};
 use crate::simd::Level;

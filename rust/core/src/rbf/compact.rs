@@ -1,8 +1,8 @@
 //! Evaluates a sum of compactly supported kernels and a polynomial tail.
 
 use super::Kernel;
-use crate::functions::Basis;
 use crate::geometry::{Points, Queries};
+use crate::kernels::Basis;
 use crate::runtime::{Job, SharedF64};
 use crate::search::{Index, Lists};
 use crate::simd::MAX_LANES;

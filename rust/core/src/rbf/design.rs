@@ -2,7 +2,7 @@
 
 use super::Kernel;
 use super::rows::subtract_rows;
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, known, lanes};
 use crate::{by_dims, dispatch};

@@ -1,6 +1,6 @@
 //! Radial kernels, with SciPy's signs, so that each is conditionally positive definite.
 
-use crate::functions::{Compact, WENDLAND_C2, WENDLAND_C4, WENDLAND_C6, WU_C4};
+use crate::kernels::{Compact, WENDLAND_C2, WENDLAND_C4, WENDLAND_C6, WU_C4};
 use crate::simd::Isa;
 use crate::{Error, Result, dispatch};
 

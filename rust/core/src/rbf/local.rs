@@ -10,7 +10,7 @@ use super::rows::{
     MAX_ROW_BLOCK, first_as_large, inner, largest, row_block, subtract_from_rows, subtract_rows,
 };
 use super::{Patches, Trial};
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::runtime::{Aligned, Job};
 use crate::simd::{Isa, add_scaled, lanes};
 use crate::{Result, dispatch};

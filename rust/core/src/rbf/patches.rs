@@ -2,8 +2,8 @@
 
 use super::lookup::Lookup;
 use super::{Graph, Kernel};
-use crate::functions::Basis;
 use crate::geometry::{Bounds, Points, is_usable, square_distance};
+use crate::kernels::Basis;
 use crate::runtime::{Job, try_filled};
 use crate::simd::known;
 use crate::{Result, ensure};

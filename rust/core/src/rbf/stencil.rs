@@ -8,7 +8,7 @@ use super::Cells;
 use super::patches::compass;
 use crate::geometry::{MAX_DIMS, Points, square_distance};
 use crate::runtime::{Job, ranges};
-use crate::search::{Index, Kind, Probe, Sizing};
+use crate::search::{Index, Kind, SearchCursor, Sizing};
 use crate::simd::{Isa, MAX_LANES, known};
 use crate::{Error, Result, by_dims, dispatch, ensure};
 
@@ -18,7 +18,7 @@ const DOUBLINGS: usize = 4;
 struct Chooser<'a> {
     sites: Points<'a>,
     directions: &'a [f64],
-    probe: Probe<'a>,
+    cursor: SearchCursor<'a>,
     found: Vec<(f64, u32)>,
     members: Vec<u32>,
     /// The members' coordinates: for each group of them, an array for each axis. A group is made
@@ -56,7 +56,7 @@ impl Cells {
             let mut chooser = Chooser {
                 sites,
                 directions: &directions,
-                probe: Probe::new(&index, None),
+                cursor: SearchCursor::new(&index, None),
                 found: Vec::new(),
                 members: Vec::new(),
                 places: Vec::new(),
@@ -111,7 +111,7 @@ impl Chooser<'_> {
                 if step == 0 && self.has_member_within::<D>(target, 0.25 * reach * reach) {
                     break;
                 }
-                self.probe.nearest_sorted(0, target, 1, &mut self.found);
+                self.cursor.nearest_sorted(0, target, 1, &mut self.found);
                 if self.found.first().copied().is_some_and(|hit| self.offer::<D>(hit.1, centre)) {
                     break;
                 }

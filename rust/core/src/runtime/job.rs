@@ -1,3 +1,6 @@
+//! Parallel loops that can be cancelled and report progress.
+
+use super::catch_exhaustion;
 use crate::{Error, Result};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -68,8 +71,8 @@ impl Job {
         on_each_worker(workers, &|| {
             let mut own = None;
             while let Some(item) = next() {
-                let own = own.get_or_insert_with(&scratch);
-                if let Err(error) = self.check().and_then(|()| work(own, item)) {
+                let step = || work(own.get_or_insert_with(&scratch), item);
+                if let Err(error) = self.check().and_then(|()| catch_exhaustion(step)) {
                     lock().1 = Err(error);
                 }
             }

@@ -1,7 +1,10 @@
+//! Allocations that fail with `Error::Memory`, where Rust's own would abort the process.
+
 use crate::{Error, Result};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 use std::ops::{Deref, DerefMut};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -11,6 +14,26 @@ pub fn try_filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
     items.try_reserve_exact(len).map_err(|_| Error::Memory(len.saturating_mul(size_of::<T>())))?;
     items.resize(len, value);
     Ok(items)
+}
+
+/// `vec![value; len]` for scratch memory deep in a kernel, where a `Result` would slow every call.
+/// A failure unwinds to `catch_exhaustion`.
+pub fn filled<T: Clone>(value: T, len: usize) -> Vec<T> {
+    try_filled(value, len).unwrap_or_else(|error| resume_unwind(Box::new(error)))
+}
+
+/// `Vec::reserve` that fails as `filled` does.
+#[inline(always)]
+pub fn reserve<T>(items: &mut Vec<T>, more: usize) {
+    if items.try_reserve(more).is_err() {
+        resume_unwind(Box::new(Error::Memory((items.len() + more).saturating_mul(size_of::<T>()))));
+    }
+}
+
+/// Runs work whose scratch memory may run out. Every call into the core goes through here.
+pub fn catch_exhaustion<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|cause| Err(*cause.downcast().unwrap_or_else(|other| resume_unwind(other))))
 }
 
 /// A large zeroed array. Its pages are huge where the system offers that, and are first touched
@@ -65,8 +88,9 @@ pub struct Aligned {
 impl Aligned {
     const LINE: usize = 8;
 
+    /// Fails as `filled` does.
     pub fn zeroed(len: usize) -> Self {
-        let numbers = vec![0.0; len + Self::LINE];
+        let numbers = filled(0.0, len + Self::LINE);
         let start = numbers.as_ptr().align_offset(Self::LINE * size_of::<f64>()).min(Self::LINE);
         Self { numbers, start }
     }

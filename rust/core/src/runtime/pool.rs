@@ -1,3 +1,5 @@
+//! Thread pools that survive a `fork`.
+
 use super::Job;
 use crate::{Error, Result};
 use std::sync::mpsc::{RecvTimeoutError, channel};

@@ -1,3 +1,5 @@
+//! A parallel counting sort.
+
 use super::{Buffer, Job, ranges};
 use crate::Result;
 use std::ops::Range;

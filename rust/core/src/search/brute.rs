@@ -1,6 +1,6 @@
 //! No structure at all: the "classical" baseline of the papers.
 
-use super::{Memo, Reach, Run, Searcher, Sites};
+use super::{LeafCache, Reach, Run, Searcher, Sites};
 use crate::Result;
 use crate::geometry::{Ordering, Points};
 use crate::runtime::Job;
@@ -24,7 +24,7 @@ impl Ordering for Brute {
 }
 
 impl Searcher for Brute {
-    fn cover(&self, _: &[f64], _: f64, _: &mut Memo, runs: &mut Vec<Run>) {
+    fn cover(&self, _: &[f64], _: f64, _: &mut LeafCache, runs: &mut Vec<Run>) {
         runs.push(Run { start: 0, end: self.len, inside: false });
     }
 

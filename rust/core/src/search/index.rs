@@ -1,3 +1,5 @@
+//! The sites in the order of one searcher, chosen by name or from how they are spread.
+
 use super::{Lists, Searcher, Sites, auto, blocks, brute, goctree, kdtree, octree};
 use crate::geometry::{Bounds, Ordering, Points, Queries};
 use crate::runtime::Job;

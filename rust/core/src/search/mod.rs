@@ -4,37 +4,22 @@
 //! order which a ball can touch. One vector kernel scans the runs of every searcher.
 
 mod auto;
-mod batch;
-mod blocks;
 mod brute;
-mod clump;
-mod goctree;
+mod grid;
 mod index;
-mod kdtree;
-mod lattice;
-mod lists;
-mod marks;
-mod memo;
-mod octree;
-mod probe;
-mod scan;
-mod select;
+mod query;
 mod sites;
 #[cfg(test)]
 mod tests;
 mod tree;
-mod tree_build;
 
-pub use clump::{Clump, Surround};
 pub use index::{Index, Kind, MAX_SITES, Sizing};
-pub use lists::{Lists, check_indptr};
-pub use marks::Marks;
-pub use probe::Probe;
-pub use scan::Hits;
+pub use query::{HitMasks, Hits, Lists, PaddedBox, SearchCursor, SharedSites, check_indptr};
 pub use sites::Sites;
 
 use crate::geometry::Ordering;
-use memo::Memo;
+use grid::{blocks, goctree};
+use tree::{LeafCache, kdtree, octree};
 
 /// Consecutive positions in a searcher's order.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,7 +41,7 @@ enum Reach {
 
 trait Searcher: Ordering + Send {
     /// Appends ascending, disjoint runs that hold every site within `√square` of `center`.
-    fn cover(&self, center: &[f64], square: f64, memo: &mut Memo, runs: &mut Vec<Run>);
+    fn cover(&self, center: &[f64], square: f64, cache: &mut LeafCache, runs: &mut Vec<Run>);
 
     fn reach(&self, sites: &Sites, center: &[f64], k: usize) -> Reach;
 

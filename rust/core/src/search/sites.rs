@@ -1,4 +1,6 @@
-use super::scan::GROUP;
+//! The sites, stored by axis in a searcher's order.
+
+use super::query::GROUP;
 use crate::Result;
 use crate::geometry::Points;
 use crate::runtime::{Buffer, Job, SharedF64, ranges};

@@ -1,4 +1,4 @@
-use super::{Index, Kind, Memo, Probe, Sizing, goctree};
+use super::{Index, Kind, LeafCache, SearchCursor, Sizing, goctree};
 use crate::geometry::{Points, square_distance, square_limit};
 use crate::runtime::{Job, Pool, sort_by_key};
 use crate::simd::Level;
@@ -12,7 +12,7 @@ fn index(coordinates: &[f64], dims: usize, kind: Kind, radius: f64) -> Index {
 /// The rows of the sites in the runs that cover a ball.
 fn candidates(index: &Index, center: &[f64], radius: f64) -> Vec<usize> {
     let mut runs = Vec::new();
-    index.searcher().cover(center, radius * radius, &mut Memo::default(), &mut runs);
+    index.searcher().cover(center, radius * radius, &mut LeafCache::default(), &mut runs);
     let positions = runs.iter().flat_map(|run| run.start..run.end);
     positions.map(|position| index.sites().rows()[position as usize] as usize).collect()
 }
@@ -36,14 +36,14 @@ fn every_searcher_and_instruction_set_equals_brute_force() {
         {
             let sites = uniform(1, 600 * dims);
             let index = index(&sites, dims, kind, 0.1);
-            let (mut probe, mut found) = (Probe::new(&index, None), Vec::new());
+            let (mut cursor, mut found) = (SearchCursor::new(&index, None), Vec::new());
             for (k, center) in (1..).zip(uniform(2, 70 * dims).chunks(dims)) {
                 let squares = sites.chunks(dims).map(|site| square_distance(site, center));
                 let mut all: Vec<(f64, u32)> = squares.zip(0..).collect();
                 all.sort_by(|a, b| a.0.total_cmp(&b.0));
-                probe.nearest_sorted(0, center, k, &mut found);
+                cursor.nearest_sorted(0, center, k, &mut found);
                 assert_eq!(found, all[..k], "{kind:?} in {dims} dimensions");
-                assert_eq!(probe.count(0, center, square_limit(all[k - 1].0.sqrt())), k);
+                assert_eq!(cursor.count(0, center, square_limit(all[k - 1].0.sqrt())), k);
             }
         }
     });
@@ -103,7 +103,7 @@ fn the_octree_has_no_single_child_chains_and_takes_whole_nodes() {
     let index = index(&clumps, 3, Kind::Octree { leaf_size: Some(8) }, 0.0);
     assert_eq!(index.ordering().places(), 3);
     let mut runs = Vec::new();
-    index.searcher().cover(&[0.5; 3], 4.0, &mut Memo::default(), &mut runs);
+    index.searcher().cover(&[0.5; 3], 4.0, &mut LeafCache::default(), &mut runs);
     assert!(matches!(runs[..], [run] if run.inside && run.end == 16));
 }
 

@@ -1,3 +1,5 @@
+//! The choice of instruction set at run time.
+
 use crate::{Error, Result, dispatch};
 use std::sync::OnceLock;
 

@@ -1,3 +1,5 @@
+//! Arithmetic on vectors and masks.
+
 use super::{Isa, MAX_LANES};
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 

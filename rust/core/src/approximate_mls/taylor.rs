@@ -7,7 +7,7 @@ use super::direct::{add_window, lane_numbers};
 use super::expansion::Plan;
 use super::generator::{Generator, laguerre};
 use super::nodes::{MAX_AXES, Nodes, PerAxis, Window};
-use crate::functions::Basis;
+use crate::kernels::Basis;
 use crate::runtime::{Aligned, Buffer, Job, SharedF64, ranges, try_filled};
 use crate::simd::{Isa, MAX_LANES, Vector, dot, known, padded};
 use crate::{Result, dispatch};

@@ -4,7 +4,7 @@ use crate::geometry::{Space, Targets};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use scatterfit_core::Result;
-use scatterfit_core::quasi::{self as core, Axis, Family, Summation};
+use scatterfit_core::approximate_mls::{self as core, Axis, Family, Summation};
 
 /// The first node, the spacing and the number of nodes, for each axis.
 type Axes = Vec<(f64, f64, usize)>;

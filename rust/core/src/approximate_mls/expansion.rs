@@ -3,7 +3,7 @@
 use super::direct::{NODE_COST, ROW_COST};
 use super::generator::{Generator, laguerre};
 use super::nodes::Nodes;
-use crate::functions::term_count;
+use crate::kernels::term_count;
 use std::f64::consts::PI;
 
 /// The most that truncation may cost a query, relative to the field's largest magnitude.

@@ -1,12 +1,12 @@
 //! Searches for many queries, with their answers in the caller's arrays.
 
-use super::{Index, Lists, Probe, check_indptr};
 use crate::geometry::{Queries, is_usable};
-use crate::runtime::{Job, SharedF64, SharedI32, SharedI64};
+use crate::runtime::{Job, SharedF64, SharedI32, SharedI64, reserve};
+use crate::search::{Index, Lists, SearchCursor, check_indptr};
 use crate::{Result, ensure};
 
 /// The squared radius of each row's ball; `radii` holds one radius for all, or one for each.
-pub(super) fn squared_radii<'a>(
+pub(in crate::search) fn squared_radii<'a>(
     queries: &'a Queries,
     radii: &'a [f64],
 ) -> Result<impl Fn(usize) -> f64 + Sync + 'a> {
@@ -17,20 +17,20 @@ pub(super) fn squared_radii<'a>(
 }
 
 impl Index {
-    /// Calls `work(probe, scratch, row, center)` for each query; `center` is `None` if unusable.
+    /// Calls `work(cursor, scratch, row, center)` for each query; `center` is `None` if unusable.
     pub fn for_each_query<S: Default>(
         &self,
         job: &Job,
         queries: &Queries,
         lists: Option<&Lists>,
-        work: impl Fn(&mut Probe, &mut S, usize, Option<&[f64]>) -> Result<()> + Sync,
+        work: impl Fn(&mut SearchCursor, &mut S, usize, Option<&[f64]>) -> Result<()> + Sync,
     ) -> Result<()> {
         self.check(queries, lists)?;
-        let scratch = || (Probe::new(self, lists), S::default());
-        queries.for_each_block(job, Some(self.ordering()), scratch, |(probe, scratch), block| {
+        let scratch = || (SearchCursor::new(self, lists), S::default());
+        queries.for_each_block(job, Some(self.ordering()), scratch, |(cursor, scratch), block| {
             block.iter().try_for_each(|(row, center)| {
                 job.check()?;
-                work(probe, scratch, row, is_usable(center).then_some(center))
+                work(cursor, scratch, row, is_usable(center).then_some(center))
             })
         })
     }
@@ -41,11 +41,11 @@ impl Index {
         queries: &Queries,
         lists: Option<&Lists>,
         radii: &[f64],
-        work: impl Fn(&mut Probe, &mut S, usize, &[f64], f64) -> Result<()> + Sync,
+        work: impl Fn(&mut SearchCursor, &mut S, usize, &[f64], f64) -> Result<()> + Sync,
     ) -> Result<()> {
         let square = squared_radii(queries, radii)?;
-        self.for_each_query(job, queries, lists, |probe, scratch, row, center| {
-            center.map_or(Ok(()), |center| work(probe, scratch, row, center, square(row)))
+        self.for_each_query(job, queries, lists, |cursor, scratch, row, center| {
+            center.map_or(Ok(()), |center| work(cursor, scratch, row, center, square(row)))
         })
     }
 
@@ -60,8 +60,8 @@ impl Index {
         ensure!(counts.len() == queries.len(), "there must be one count per query");
         counts.fill(0);
         let counts = SharedI64::new(counts);
-        self.for_each_ball(job, queries, lists, radii, |probe, (), row, center, square| {
-            counts.set(row, probe.count(row, center, square) as i64);
+        self.for_each_ball(job, queries, lists, radii, |cursor, (), row, center, square| {
+            counts.set(row, cursor.count(row, center, square) as i64);
             Ok(())
         })
     }
@@ -83,16 +83,17 @@ impl Index {
             queries,
             lists,
             radii,
-            |probe, list: &mut Vec<i32>, row, center, square| {
-                probe.within(row, center, square);
+            |cursor, list: &mut Vec<i32>, row, center, square| {
+                cursor.within(row, center, square);
                 let found =
-                    probe.hits.positions().iter().map(|&position| rows[position as usize] as i32);
+                    cursor.hits.positions().iter().map(|&position| rows[position as usize] as i32);
                 ensure!(
                     found.len() as i64 == indptr[row + 1] - indptr[row],
                     "the queries changed during the search"
                 );
                 if sort {
                     list.clear();
+                    reserve(list, found.len());
                     list.extend(found);
                     list.sort_unstable();
                     indices.write(indptr[row] as usize, list.iter().copied());
@@ -121,10 +122,10 @@ impl Index {
             "there must be k results per query"
         );
         let (distances, indices) = (SharedF64::new(distances), SharedI32::new(indices));
-        self.for_each_query(job, queries, lists, |probe, found: &mut Vec<_>, row, center| {
+        self.for_each_query(job, queries, lists, |cursor, found: &mut Vec<_>, row, center| {
             found.clear();
             if let Some(center) = center {
-                probe.nearest_sorted(row, center, k, found);
+                cursor.nearest_sorted(row, center, k, found);
             }
             distances.write(row * k, found.iter().map(|hit| queries.space().distance(hit.0)));
             indices.write(row * k, found.iter().map(|hit| hit.1 as i32));
@@ -150,9 +151,9 @@ impl Index {
             "there must be one row of results per query"
         );
         let (results, limit) = (SharedF64::new(results), queries.space().square(distance));
-        self.for_each_query(job, queries, None, |probe, (), row, center| {
+        self.for_each_query(job, queries, None, |cursor, (), row, center| {
             if center
-                .and_then(|center| probe.nearest(row, center, 1))
+                .and_then(|center| cursor.nearest(row, center, 1))
                 .is_none_or(|square| square > limit)
             {
                 results.write(row * width, std::iter::repeat_n(f64::NAN, width));

@@ -1,13 +1,13 @@
 //! The block partition of Cavoretto, De Rossi and Perracchione: cubes of edge δ or more, so that
 //! a ball of radius δ lies in the 3^M blocks around the one that contains its centre.
 
-use super::Sites;
 use super::lattice::{Lattice, Layout, max_cells};
 use crate::Result;
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
+use crate::search::Sites;
 
-pub(super) fn build(
+pub(in crate::search) fn build(
     job: &Job,
     points: Points,
     bounds: &Bounds,

@@ -1,18 +1,25 @@
 //! Order statistics of a few dozen squared distances, by vector counting instead of branching.
 
-use super::Hits;
 use crate::dispatch;
+use crate::runtime::reserve;
+use crate::search::Hits;
 use crate::simd::{Isa, MAX_LANES};
 
 /// Up to this many hits, counting the smaller ones beats a sort.
 const MAX_RANKED: usize = 96;
 
 /// The k-th smallest of the hits' squared distances, which are at most `limit`.
-pub(super) fn kth_square(hits: &mut Hits, k: usize, limit: f64, spare: &mut Vec<f64>) -> f64 {
+pub(in crate::search) fn kth_square(
+    hits: &mut Hits,
+    k: usize,
+    limit: f64,
+    spare: &mut Vec<f64>,
+) -> f64 {
     let len = hits.len();
     let squares = hits.padded_squares();
     dispatch!(|isa| search(isa, squares, len, k, limit)).unwrap_or_else(|| {
         spare.clear();
+        reserve(spare, len);
         spare.extend(&squares[..len]);
         *spare.select_nth_unstable_by_key(k - 1, |square| square.to_bits()).1
     })
@@ -69,7 +76,7 @@ fn count_within<S: Isa>(isa: S, squares: &[f64], limit: f64) -> usize {
 }
 
 /// The hits as (squared distance, row), nearest first; ties go by row.
-pub(super) fn sort_hits(hits: &mut Hits, rows: &[u32], sorted: &mut Vec<(f64, u32)>) {
+pub(in crate::search) fn sort_hits(hits: &mut Hits, rows: &[u32], sorted: &mut Vec<(f64, u32)>) {
     sorted.clear();
     let len = hits.len();
     if len <= MAX_RANKED {
@@ -90,6 +97,7 @@ pub(super) fn sort_hits(hits: &mut Hits, rows: &[u32], sorted: &mut Vec<(f64, u3
         sorted.clear();
     }
     let by_row = hits.positions().iter().map(|&position| rows[position as usize]);
+    reserve(sorted, len);
     sorted.extend(hits.squares().iter().copied().zip(by_row));
     sorted.sort_unstable_by_key(|&(square, row)| (square.to_bits(), row));
 }

@@ -1,18 +1,25 @@
 //! A hierarchy of tight boxes over runs of sites: the storage of the kd-tree and the octree.
 
-use super::lattice::larger;
-use super::{Memo, Reach, Run, Searcher, Sites, push_run};
+mod build;
+pub(super) mod kdtree;
+mod leaf_cache;
+pub(super) mod octree;
+
+pub(super) use leaf_cache::LeafCache;
+
 use crate::by_dims;
 use crate::geometry::Ordering;
+use crate::search::grid::larger;
+use crate::search::{Reach, Run, Searcher, Sites, push_run};
 use crate::simd::known;
 use std::cell::RefCell;
 use std::collections::BinaryHeap;
 
 /// The most children of a node.
-pub(super) const MAX_CHILDREN: usize = 8;
+pub(in crate::search) const MAX_CHILDREN: usize = 8;
 
 #[derive(Clone, Copy)]
-pub(super) struct Node {
+pub(in crate::search) struct Node {
     pub start: u32,
     pub end: u32,
     /// Nodes in its subtree, itself included. The subtree follows it directly.
@@ -20,7 +27,7 @@ pub(super) struct Node {
 }
 
 #[derive(Default)]
-pub(super) struct Tree {
+pub(in crate::search) struct Tree {
     pub nodes: Vec<Node>,
     /// For each node, a (low, high) pair per axis.
     pub boxes: Vec<[f64; 2]>,
@@ -69,16 +76,16 @@ impl Tree {
         &self,
         center: &[f64],
         square: f64,
-        memo: &mut Memo,
+        cache: &mut LeafCache,
         runs: &mut Vec<Run>,
     ) {
         let center = &center[..known::<D>(center.len())];
-        let refill = |memo: &mut Memo, square| {
+        let refill = |cache: &mut LeafCache, square| {
             self.walk::<D>(center, square, false, |node, run| {
-                memo.remember(run, self.box_of::<D>(node, center))
+                cache.remember(run, self.box_of::<D>(node, center))
             })
         };
-        if !memo.cover(center, square, runs, refill) {
+        if !cache.cover(center, square, runs, refill) {
             self.walk::<D>(center, square, true, |_, run| {
                 push_run(runs, run);
                 true
@@ -188,8 +195,8 @@ impl Ordering for Tree {
 }
 
 impl Searcher for Tree {
-    fn cover(&self, center: &[f64], square: f64, memo: &mut Memo, runs: &mut Vec<Run>) {
-        by_dims!(center.len(), self.cover_in(center, square, memo, runs))
+    fn cover(&self, center: &[f64], square: f64, cache: &mut LeafCache, runs: &mut Vec<Run>) {
+        by_dims!(center.len(), self.cover_in(center, square, cache, runs))
     }
 
     fn reach(&self, sites: &Sites, center: &[f64], k: usize) -> Reach {

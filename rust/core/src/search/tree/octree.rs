@@ -4,18 +4,18 @@
 //! gives the simplified tree, free of single-child chains, at once. Beyond three dimensions a
 //! level is cut three axes at a time, so that a node never has more than eight children.
 
-use super::Sites;
-use super::tree::Tree;
-use super::tree_build::{self, Cuts, Part, Splitter};
+use super::Tree;
+use super::build::{self, Cuts, Part, Splitter};
 use crate::Result;
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
+use crate::search::Sites;
 use std::ops::Range;
 
 /// Halvings of the root cube that float64 resolves.
 const LEVELS: u32 = 50;
 
-pub(super) fn build(
+pub(in crate::search) fn build(
     job: &Job,
     points: Points,
     bounds: &Bounds,
@@ -24,7 +24,7 @@ pub(super) fn build(
     let leaf_size = leaf_size.unwrap_or(40 * points.dims());
     let cube =
         Cube { corner: &bounds.low, step: bounds.largest_extent() / (1u64 << LEVELS) as f64 };
-    tree_build::build(job, points, leaf_size, &cube)
+    build::build(job, points, leaf_size, &cube)
 }
 
 struct Cube<'a> {

@@ -1,19 +1,23 @@
 //! A kd-tree: each node is cut across its widest axis, near the median.
 
-use super::Sites;
-use super::tree::Tree;
-use super::tree_build::{self, Cuts, Part, Splitter, union};
+use super::Tree;
+use super::build::{self, Cuts, Part, Splitter, union};
 use crate::Result;
 use crate::geometry::Points;
 use crate::runtime::Job;
+use crate::search::Sites;
 use std::ops::Range;
 
 const MAX_SAMPLE: usize = 63;
 
-pub(super) fn build(job: &Job, points: Points, leaf_size: Option<usize>) -> Result<(Sites, Tree)> {
+pub(in crate::search) fn build(
+    job: &Job,
+    points: Points,
+    leaf_size: Option<usize>,
+) -> Result<(Sites, Tree)> {
     // A box grows with the dimension, so leaves must too if the tree is to stay small.
     let leaf_size = leaf_size.unwrap_or(32.max(20 * points.dims()));
-    tree_build::build(job, points, leaf_size, &MedianCut)
+    build::build(job, points, leaf_size, &MedianCut)
 }
 
 struct MedianCut;

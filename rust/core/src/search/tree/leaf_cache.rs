@@ -1,10 +1,10 @@
 //! Lets neighbouring queries share one walk down a tree.
 
-use super::lattice::larger;
-use super::{Run, push_run};
 use crate::dispatch;
 use crate::geometry::square_distance;
 use crate::runtime::Aligned;
+use crate::search::grid::larger;
+use crate::search::{Run, push_run};
 use crate::simd::{Isa, MAX_LANES};
 
 /// The most leaves that are remembered: one bit each in a mask.
@@ -16,7 +16,7 @@ const PAUSE: u32 = 32;
 
 /// The leaves that touch a ball somewhat larger than the last one asked for.
 #[derive(Default)]
-pub(super) struct Memo {
+pub(in crate::search) struct LeafCache {
     center: Vec<f64>,
     /// 0 when nothing is remembered.
     radius: f64,
@@ -27,7 +27,7 @@ pub(super) struct Memo {
     pause: u32,
 }
 
-impl Memo {
+impl LeafCache {
     /// Covers a ball from memory, after calling `refill(self, square)` if a larger ball about the
     /// same centre seems worth remembering. Returns false if the tree must be walked as usual.
     #[inline(always)]

@@ -1,3 +1,5 @@
+//! The monomials xᵅ with |α| up to a degree.
+
 use crate::{Result, ensure};
 
 pub const MAX_DEGREE: usize = 10;

@@ -1,3 +1,5 @@
+//! Wendland's and Wu's functions: (1 − r)₊ⁿ times a polynomial in r.
+
 use crate::simd::{Isa, Vector};
 
 /// A compactly supported radial function: (1 − r)₊^power times a polynomial in r.

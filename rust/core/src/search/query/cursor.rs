@@ -1,17 +1,19 @@
+//! One search at a time: the sites within a radius, or the k nearest.
+
 use super::scan::{Ball, Record};
 use super::select::{kth_square, sort_hits};
-use super::{Clump, Hits, Index, Lists, Memo, Reach, Run, Surround};
 use crate::geometry::{square_distance, square_limit};
+use crate::search::{Hits, Index, LeafCache, Lists, PaddedBox, Reach, Run, SharedSites};
 use crate::simd::Isa;
 
 /// One thread's searches in an index, with the scratch memory that they share.
 ///
 /// Centres must be usable. `query` is the centre's row, which matters only with `Lists`.
-pub struct Probe<'a> {
+pub struct SearchCursor<'a> {
     index: &'a Index,
     lists: Option<&'a Lists>,
     runs: Vec<Run>,
-    memo: Memo,
+    cache: LeafCache,
     spare: Vec<f64>,
     previous: Previous,
     pub hits: Hits,
@@ -28,10 +30,10 @@ struct Previous {
     candidates: usize,
 }
 
-impl<'a> Probe<'a> {
+impl<'a> SearchCursor<'a> {
     pub fn new(index: &'a Index, lists: Option<&'a Lists>) -> Self {
-        let (runs, memo, spare, previous, hits) = Default::default();
-        Self { index, lists, runs, memo, spare, previous, hits }
+        let (runs, cache, spare, previous, hits) = Default::default();
+        Self { index, lists, runs, cache, spare, previous, hits }
     }
 
     /// Counts the sites within `√square`.
@@ -40,9 +42,9 @@ impl<'a> Probe<'a> {
         self.hits.len()
     }
 
-    /// As `count`, and leaves their marks in `hits`.
-    pub(super) fn mark(&mut self, query: usize, center: &[f64], square: f64) -> usize {
-        self.search(query, center, square, Record::Marks);
+    /// As `count`, and leaves their masks in `hits`.
+    pub(in crate::search) fn mask(&mut self, query: usize, center: &[f64], square: f64) -> usize {
+        self.search(query, center, square, Record::HitMasks);
         self.hits.len()
     }
 
@@ -56,19 +58,19 @@ impl<'a> Probe<'a> {
         self.search(query, center, square, Record::Squares);
     }
 
-    /// Fills `clump` with the sites in a region and their entries of `extra`, which is by position
+    /// Fills `shared` with the sites in a region and their entries of `extra`, which is by position
     /// and ends in a vector of padding. Returns false if they are too many. Not for `Lists`.
     #[inline(always)]
-    pub fn clump<S: Isa, const D: usize>(
+    pub fn share<S: Isa, const D: usize>(
         &mut self,
         isa: S,
-        region: &Surround,
+        region: &PaddedBox,
         extra: &[f64],
-        clump: &mut Clump,
+        shared: &mut SharedSites,
     ) -> bool {
         let radius = region.reach + square_distance(&region.halves[..D], &[0.0; D]).sqrt();
         self.cover(0, &region.middle[..D], radius * radius);
-        clump.scan::<S, D>(isa, (self.index.sites(), extra), &self.runs, region)
+        shared.scan::<S, D>(isa, (self.index.sites(), extra), &self.runs, region)
     }
 
     /// The squared distance to the k-th nearest site, for `1 <= k <= len`. Leaves all sites up
@@ -179,7 +181,7 @@ impl<'a> Probe<'a> {
         self.runs.clear();
         match self.lists {
             Some(lists) => lists.cover(query, &mut self.runs),
-            None => self.index.searcher().cover(center, square, &mut self.memo, &mut self.runs),
+            None => self.index.searcher().cover(center, square, &mut self.cache, &mut self.runs),
         }
         self.runs.iter().map(|run| (run.end - run.start) as usize).sum()
     }

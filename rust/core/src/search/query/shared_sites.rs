@@ -1,7 +1,7 @@
 //! The sites around a small box, copied out so that all queries in the box can share them.
 
-use super::{Run, Sites};
 use crate::runtime::Aligned;
+use crate::search::{Run, Sites};
 use crate::simd::{Isa, SET_BITS, prefetch};
 
 /// Sites tested in one step.
@@ -9,7 +9,7 @@ const GROUP: usize = 8;
 
 /// All places within `reach` of a box in one to three dimensions.
 #[derive(Clone, Copy, Default)]
-pub struct Surround {
+pub struct PaddedBox {
     pub middle: [f64; 3],
     /// Half of each side.
     pub halves: [f64; 3],
@@ -17,7 +17,7 @@ pub struct Surround {
 }
 
 /// Each site's position, its coordinates and one more number.
-pub struct Clump {
+pub struct SharedSites {
     len: usize,
     dims: usize,
     positions: Vec<u32>,
@@ -34,7 +34,7 @@ struct Source<'a, const D: usize> {
     positions: Option<&'a [u32]>,
 }
 
-impl Clump {
+impl SharedSites {
     /// More sites would not stay in the cache, with a vector of numbers for each.
     pub const CAPACITY: usize = 6144;
     pub const STRIDE: usize = Self::CAPACITY + 3 * GROUP;
@@ -74,12 +74,12 @@ impl Clump {
 
     /// Takes the sites of `runs` that lie in `region`. Returns false if they are too many.
     #[inline(always)]
-    pub(super) fn scan<S: Isa, const D: usize>(
+    pub(in crate::search) fn scan<S: Isa, const D: usize>(
         &mut self,
         isa: S,
         (sites, extra): (&Sites, &[f64]),
         runs: &[Run],
-        region: &Surround,
+        region: &PaddedBox,
     ) -> bool {
         let columns = std::array::from_fn(|axis| sites.column(axis));
         self.sift::<S, D>(isa, Source { columns, extra, positions: None }, runs, region)
@@ -87,7 +87,7 @@ impl Clump {
 
     /// Takes the sites of `other` that lie in `region`.
     #[inline(always)]
-    pub fn narrow<S: Isa, const D: usize>(&mut self, isa: S, other: &Self, region: &Surround) {
+    pub fn narrow<S: Isa, const D: usize>(&mut self, isa: S, other: &Self, region: &PaddedBox) {
         let whole = |axis: usize| &other.columns[axis * Self::STRIDE..][..Self::STRIDE];
         let (columns, positions) = (std::array::from_fn(whole), Some(&other.positions[..]));
         let all = [Run { start: 0, end: other.len as u32, inside: false }];
@@ -100,7 +100,7 @@ impl Clump {
         isa: S,
         source: Source<D>,
         runs: &[Run],
-        region: &Surround,
+        region: &PaddedBox,
     ) -> bool {
         let out = &mut self.columns[..(D + 1) * Self::STRIDE];
         let positions = &mut self.positions[..Self::STRIDE];

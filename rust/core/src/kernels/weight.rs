@@ -1,3 +1,5 @@
+//! The weights w(r) of moving least squares, for r = distance / radius.
+
 use super::{WENDLAND_C2, WENDLAND_C4, WENDLAND_C6, WU_C4};
 use crate::simd::Isa;
 use crate::{Error, Result, ensure};

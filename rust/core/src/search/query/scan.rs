@@ -1,28 +1,28 @@
 //! The one kernel that tests sites against a ball.
 
-use super::{Run, Sites};
-use crate::runtime::Aligned;
+use crate::runtime::{Aligned, filled};
+use crate::search::{Run, Sites};
 use crate::simd::{Isa, MAX_LANES, SET_BITS, known, prefetch};
 use crate::{by_dims, dispatch};
 
 /// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
 /// processor that guards against speculation holds later loads back until that is known.
-pub(super) const GROUP: usize = 16;
+pub(in crate::search) const GROUP: usize = 16;
 /// Room past the last hit for whole-vector writes and for padding.
 const SLACK: usize = GROUP + MAX_LANES;
 
 /// What a scan records of the sites that pass.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Record {
+pub(in crate::search) enum Record {
     Count,
-    Marks,
+    HitMasks,
     Positions,
     Squares,
 }
 
 /// The sites that passed among the group that starts at a position.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Mark {
+pub(in crate::search) struct HitMask {
     pub at: u32,
     pub bits: u16,
 }
@@ -33,8 +33,8 @@ pub struct Hits {
     positions: Vec<u32>,
     squares: Aligned,
     len: usize,
-    marks: Vec<Mark>,
-    marked: usize,
+    masks: Vec<HitMask>,
+    recorded: usize,
 }
 
 impl Hits {
@@ -55,8 +55,8 @@ impl Hits {
 
     /// The groups with a hit, after a search that records them.
     #[inline(always)]
-    pub(super) fn marks(&self) -> &[Mark] {
-        &self.marks[..self.marked]
+    pub(in crate::search) fn masks(&self) -> &[HitMask] {
+        &self.masks[..self.recorded]
     }
 
     /// The squared distances, after a search that records them.
@@ -67,7 +67,7 @@ impl Hits {
 
     /// The squared distances, made up to a multiple of `MAX_LANES` with infinity.
     #[inline(always)]
-    pub(super) fn padded_squares(&mut self) -> &[f64] {
+    pub(in crate::search) fn padded_squares(&mut self) -> &[f64] {
         self.squares[self.len..][..MAX_LANES].fill(f64::INFINITY);
         &self.squares[..self.len.next_multiple_of(MAX_LANES)]
     }
@@ -94,11 +94,17 @@ impl Hits {
 
     /// Finds the sites of `runs`, which hold `candidates`, within `√square` of `center`.
     #[inline]
-    pub(super) fn scan(&mut self, ball: Ball, runs: &[Run], candidates: usize, record: Record) {
+    pub(in crate::search) fn scan(
+        &mut self,
+        ball: Ball,
+        runs: &[Run],
+        candidates: usize,
+        record: Record,
+    ) {
         let room = candidates + SLACK;
         match record {
             Record::Count => {}
-            Record::Marks => make_room(&mut self.marks, candidates / GROUP + runs.len()),
+            Record::HitMasks => make_room(&mut self.masks, candidates / GROUP + runs.len()),
             _ => make_room(&mut self.positions, room),
         }
         if record == Record::Squares {
@@ -110,7 +116,9 @@ impl Hits {
     fn scan_in<const D: usize>(&mut self, ball: Ball, runs: &[Run], record: Record) -> usize {
         match record {
             Record::Count => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Count, self)),
-            Record::Marks => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Marks, self)),
+            Record::HitMasks => {
+                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::HitMasks, self))
+            }
             Record::Positions => {
                 dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Positions, self))
             }
@@ -123,14 +131,14 @@ impl Hits {
 
 /// Growing forgets the contents.
 #[inline(always)]
-pub(super) fn make_room<T: Clone + Default>(items: &mut Vec<T>, room: usize) {
+pub(in crate::search) fn make_room<T: Clone + Default>(items: &mut Vec<T>, room: usize) {
     if items.len() < room {
-        *items = vec![T::default(); room + room / 2];
+        *items = filled(T::default(), room + room / 2);
     }
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Ball<'a> {
+pub(in crate::search) struct Ball<'a> {
     pub sites: &'a Sites,
     pub center: &'a [f64],
     pub square: f64,
@@ -152,7 +160,7 @@ fn scan<S: Isa, const D: usize>(
         (columns[axis], centers[axis]) = (ball.sites.column(axis), isa.splat(center[axis]));
     }
     let limit = isa.splat(ball.square);
-    let (marks, mut marked, mut found) = (&mut hits.marks[..], 0, 0);
+    let (masks, mut recorded, mut found) = (&mut hits.masks[..], 0, 0);
     let whole = |at: usize, end: usize| (1u32 << (end - at).min(GROUP)) - 1;
     for run in runs {
         let (mut at, end) = (run.start as usize, run.end as usize);
@@ -160,10 +168,10 @@ fn scan<S: Isa, const D: usize>(
             if record == Record::Positions {
                 let slots = &mut positions[found..][..end - at];
                 slots.iter_mut().zip(run.start..).for_each(|(slot, position)| *slot = position);
-            } else if record == Record::Marks {
+            } else if record == Record::HitMasks {
                 for at in (at..end).step_by(GROUP) {
-                    marks[marked] = Mark { at: at as u32, bits: whole(at, end) as u16 };
-                    marked += 1;
+                    masks[recorded] = HitMask { at: at as u32, bits: whole(at, end) as u16 };
+                    recorded += 1;
                 }
             }
             found += end - at;
@@ -196,9 +204,9 @@ fn scan<S: Isa, const D: usize>(
                     group[vector] = isa.compress(group[vector], own);
                 }
             }
-            if record == Record::Marks {
-                marks[marked] = Mark { at: at as u32, bits: bits as u16 };
-                marked += usize::from(bits != 0);
+            if record == Record::HitMasks {
+                masks[recorded] = HitMask { at: at as u32, bits: bits as u16 };
+                recorded += usize::from(bits != 0);
             } else if record != Record::Count {
                 let slots = &mut positions[found..found + GROUP].as_chunks_mut().0[0];
                 isa.pack_range(at as u32, bits as u16, slots);
@@ -213,7 +221,7 @@ fn scan<S: Isa, const D: usize>(
             at += GROUP;
         }
     }
-    hits.marked = marked;
+    hits.recorded = recorded;
     found
 }
 

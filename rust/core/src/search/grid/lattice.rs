@@ -3,9 +3,9 @@
 //! A row of cells along the last axis is one run. The cover of a ball is found axis by axis, each
 //! spending part of the squared radius, so that no cell outside the ball is ever enumerated.
 
-use super::{Memo, Reach, Run, Searcher, Sites};
 use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::{Buffer, Job, sort_by_key};
+use crate::search::{LeafCache, Reach, Run, Searcher, Sites};
 use crate::simd::{known, prefetch};
 use crate::{Result, by_dims};
 
@@ -19,7 +19,7 @@ const AHEAD: usize = 32;
 const LONG_RUN: u32 = 512;
 
 /// The most cells that `len` sites may have: with the order, the index then takes 10 bytes a site.
-pub(super) fn max_cells(len: usize) -> usize {
+pub(in crate::search) fn max_cells(len: usize) -> usize {
     len + len / 2
 }
 
@@ -66,7 +66,7 @@ impl Axis {
 
 /// `f64::max` without the cost of its care for NaN.
 #[inline(always)]
-pub(super) fn larger(a: f64, b: f64) -> f64 {
+pub(in crate::search) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
@@ -81,7 +81,7 @@ struct View {
 }
 
 /// How the cells divide a box.
-pub(super) struct Layout(Vec<Axis>);
+pub(in crate::search) struct Layout(Vec<Axis>);
 
 impl Layout {
     /// Each axis has a count of cells and their edge, which together must span the box.
@@ -115,7 +115,7 @@ impl Layout {
     }
 }
 
-pub(super) struct Lattice {
+pub(in crate::search) struct Lattice {
     layout: Layout,
     /// The first position of each cell, and the number of sites.
     starts: Buffer<u32>,
@@ -247,7 +247,7 @@ impl Walk<'_> {
         }
     }
 
-    /// Marks the cells that lie wholly in the ball, whose sites need no test.
+    /// HitMasks the cells that lie wholly in the ball, whose sites need no test.
     #[cold]
     fn long_row(&mut self, row: usize, start: u32, end: u32) {
         let last = self.axes.len() - 1;
@@ -318,7 +318,7 @@ impl Ordering for Lattice {
 }
 
 impl Searcher for Lattice {
-    fn cover(&self, center: &[f64], square: f64, _: &mut Memo, runs: &mut Vec<Run>) {
+    fn cover(&self, center: &[f64], square: f64, _: &mut LeafCache, runs: &mut Vec<Run>) {
         by_dims!(center.len(), self.cover_in(center, square, runs))
     }
 

@@ -4,10 +4,10 @@
 //! touch it at the level that matches its radius; the lattice takes only those of their leaves
 //! that touch it, for any radius.
 
-use super::Sites;
 use super::lattice::{Lattice, Layout, max_cells};
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
+use crate::search::Sites;
 use crate::{Result, ensure};
 
 const MAX_DEPTH: u32 = 30;
@@ -16,7 +16,7 @@ const MIN_RUN: f64 = 24.0;
 /// Levels added along the last axis, where finer leaves cost a search nothing.
 const ROW_LEVELS: u32 = 3;
 
-pub(super) fn build(
+pub(in crate::search) fn build(
     job: &Job,
     points: Points,
     bounds: &Bounds,
@@ -40,23 +40,23 @@ pub(super) fn build(
     Lattice::build(job, points, bounds, layout(bounds, &depths))
 }
 
-pub(super) fn layout(bounds: &Bounds, depths: &[u32]) -> Layout {
+pub(in crate::search) fn layout(bounds: &Bounds, depths: &[u32]) -> Layout {
     let divisions =
         depths.iter().enumerate().map(|(axis, &depth)| (1 << depth, edge(bounds, axis, depth)));
     Layout::new(bounds, divisions)
 }
 
-pub(super) fn edge(bounds: &Bounds, axis: usize, depth: u32) -> f64 {
+pub(in crate::search) fn edge(bounds: &Bounds, axis: usize, depth: u32) -> f64 {
     bounds.extent(axis) / f64::from(1u32 << depth)
 }
 
 /// Definition 3.1 for one axis: the deepest level whose edge is longer than the radius.
-pub(super) fn paper_depth(bounds: &Bounds, axis: usize, radius: f64) -> u32 {
+pub(in crate::search) fn paper_depth(bounds: &Bounds, axis: usize, radius: f64) -> u32 {
     (1..=MAX_DEPTH).take_while(|&depth| edge(bounds, axis, depth) > radius).count() as u32
 }
 
 /// The depth along each axis.
-pub(super) fn depths(bounds: &Bounds, len: usize, radius: f64) -> Vec<u32> {
+pub(in crate::search) fn depths(bounds: &Bounds, len: usize, radius: f64) -> Vec<u32> {
     let last = bounds.dims() - 1;
     let mut depths: Vec<u32> = (0..=last).map(|axis| paper_depth(bounds, axis, radius)).collect();
     let edge_of = |depths: &[u32], axis: usize| edge(bounds, axis, depths[axis]);

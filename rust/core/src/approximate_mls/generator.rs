@@ -1,6 +1,6 @@
 //! Generating functions: a radial weight times the polynomial that makes its moments vanish.
 
-use crate::functions::WENDLAND_C2;
+use crate::kernels::WENDLAND_C2;
 use crate::simd::{Isa, Vector};
 use crate::{Error, Result, ensure};
 use std::f64::consts::{PI, TAU};

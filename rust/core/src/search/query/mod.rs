@@ -1,0 +1,16 @@
+//! Searches in any searcher's order: its runs are scanned, and the nearest sites are selected.
+
+mod batch;
+mod cursor;
+mod hit_masks;
+mod lists;
+mod scan;
+mod select;
+mod shared_sites;
+
+pub use cursor::SearchCursor;
+pub use hit_masks::HitMasks;
+pub use lists::{Lists, check_indptr};
+pub(super) use scan::GROUP;
+pub use scan::Hits;
+pub use shared_sites::{PaddedBox, SharedSites};
