@@ -6,7 +6,6 @@ from . import _core
 from ._griddata import griddata
 from ._memory import TooLargeError
 from ._progress import report_progress
-from ._tuning import tune
 from ._warnings import ScatterfitWarning
 from .config import from_config
 from .grid import Grid
@@ -21,6 +20,7 @@ from .models import (
     ResidualTree,
     Shepard,
     band_order,
+    tune,
 )
 from .search import NeighborSearcher, available_searchers, make_searcher, register_searcher
 from .surface import Mesh, estimate_normals, reconstruct_surface

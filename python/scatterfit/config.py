@@ -10,7 +10,7 @@ from typing import Any
 from . import models
 from ._checks import choice
 from .models import Model
-from .search._registry import parse_searcher
+from .search import parse_searcher
 
 __all__ = ["from_config", "method_names", "model_class", "read_config"]
 

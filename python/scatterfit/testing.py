@@ -14,8 +14,7 @@ import pytest
 
 from ._arrays import Floats
 from .models import MLS
-from .search import make_searcher
-from .search._searcher import Searcher
+from .search import Searcher, make_searcher
 
 __all__ = ["SearcherConformance"]
 

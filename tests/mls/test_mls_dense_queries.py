@@ -72,7 +72,7 @@ def test_leaving_out_each_of_many_sites_equals_refitting(support, rng):
 )
 def test_large_and_small_calls_leave_out_the_same_sites(options, without, rng):
     sites, values = crowded_sites(rng)
-    fit = sf.MLS(**options).fit(sites, values)._parts[0].fit.local
+    fit = sf.MLS(**options).fit(sites, values)._parts[0].fit.mls
     fewer = without if isinstance(without, float) else without[::3].copy()
     np.testing.assert_allclose(
         fit.at_sites(sites, without, None)[0][::3],

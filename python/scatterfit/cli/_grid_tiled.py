@@ -7,8 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from itertools import pairwise
-from itertools import product as each_of
+from itertools import pairwise, product as each_of
 from typing import Any
 
 import numpy as np
@@ -68,9 +67,9 @@ def grid_tiled(
         raise ValueError("--layers is for one process; leave out --workers and --scheduler")
     if saved_model(paths) or not all(map(os.path.isfile, paths)):
         raise ValueError("workers read tables from files, not a saved model or standard input")
+    from ..distributed import check_settings, check_splits, tile_model
     from ..distributed._census import take_census
     from ..distributed._grid import tiled_grid
-    from ..distributed._local import check_settings, check_splits, localise
 
     model = method.build()
     check_splits(model)
@@ -106,7 +105,7 @@ def grid_tiled(
                 census = count(frame)
         for name, span in zip(labels.fields, census.value_range, strict=True):
             warn_of_markers(name, *span)
-        local = localise(model, frame, replace(census, reach=census.bounds), labels.fields)
+        local = tile_model(model, frame, replace(census, reach=census.bounds), labels.fields)
         grid = extent.grid(census.bounds, census.sites)
         report_grid(report, grid, labels, grid, census.bounds)
         report.line("model", describe_settings(model._method, local.recipe.to_settings()))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._progress import progress_share
 from ..grid import Grid
-from ..models._local import LocalModel
+from ..models import MlsFamily
 from ..search import make_searcher
 
 _NODES_AT_ONCE = 2**20
@@ -19,7 +19,7 @@ def layer_names(text: str | None, model: Any, saved: bool) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(filter(None, words)))
     if not set(names) <= {"distance", "neighbors"}:
         raise ValueError(f"--layers takes distance, neighbors or distance,neighbors, not {text!r}")
-    if names and not isinstance(model, LocalModel):
+    if names and not isinstance(model, MlsFamily):
         if "neighbors" in names:
             raise ValueError(f"{model._method} has no count of neighbors; mls and shepard do")
         if saved:
@@ -32,7 +32,7 @@ def compute_layers(
 ) -> list[NDArray]:
     """Distances are those that `max_distance` limits. `sites` serve models that do not search."""
     searcher = None
-    if sites is not None and not isinstance(model, LocalModel):
+    if sites is not None and not isinstance(model, MlsFamily):
         searcher = make_searcher("auto", model._space.embed(sites, model.threads))
     layers, axes = np.empty((len(names), grid.size)), grid.axes
     for start in range(0, grid.size, _NODES_AT_ONCE):

@@ -7,7 +7,13 @@ except ImportError as error:
         'scatterfit.distributed needs Dask: run pip install "dask[array,dataframe,distributed]"'
     ) from error
 
-from ._grid import predict_grid
+from ._census import take_census as take_census
+from ._grid import CHUNK_EDGE as CHUNK_EDGE, predict_grid, tiled_grid as tiled_grid
 from ._table import predict_table
+from ._tile_model import (
+    check_settings as check_settings,
+    check_splits as check_splits,
+    tile_model as tile_model,
+)
 
 __all__ = ["predict_grid", "predict_table"]

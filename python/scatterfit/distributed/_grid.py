@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ..grid import Grid
 from ._census import Census, select_columns, take_census
 from ._halo import DIVISIONS, Halos
-from ._local import TileModel, check_settings, localise
 from ._shuffle import unpack
+from ._tile_model import TileModel, check_settings, tile_model
 from ._tiles import send_sites, site_limit, split
 
 CHUNK_EDGE = {2: 1024, 3: 128}
@@ -49,8 +49,8 @@ def predict_grid(
         raise TypeError(f"grid must be a scatterfit.Grid, not {type(grid).__name__}")
     if len(coords) != grid.ndim or isinstance(coords, str):
         raise ValueError(f"the grid has {grid.ndim} axes, so coords must list {grid.ndim} columns")
-    sites, census, local = prepare(model, frame, coords, values)
-    result = tiled_grid(local, sites, census, grid, chunks, max_sites)
+    sites, census, per_tile = prepare(model, frame, coords, values)
+    result = tiled_grid(per_tile, sites, census, grid, chunks, max_sites)
     return result if is_many(values) else result[..., 0]
 
 
@@ -72,7 +72,7 @@ def prepare(
             f"{census.unplaced:,} of {census.rows:,} rows have a missing or infinite coordinate; "
             "drop them first, as with frame.dropna(subset=coords)"
         )
-    return sites, census, localise(model, sites, census, fields)
+    return sites, census, tile_model(model, sites, census, fields)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ..search import make_searcher
 from ._cells import Cells
 from ._census import Census
-from ._local import TileModel
+from ._tile_model import TileModel
 
 # A tile is bounded as this many boxes along each axis, since smaller boxes have thinner halos.
 DIVISIONS = {2: 20, 3: 6}
@@ -62,9 +62,9 @@ class Halos:
         self.cells = Cells.around(columns)
         self._loads = np.bincount(self.cells.locate(columns), census.weights, len(self.cells))
         self._weight = census.sites / len(census.sample)
-        self._radius = model.recipe.radius and model.recipe.radius * self.cube.shrink
+        self._radius = model.settings.radius and model.settings.radius * self.cube.shrink
         # One more than k, since a model with no more than k sites stretches its support.
-        self._count = (model.recipe.neighbors or 0) + 1
+        self._count = (model.settings.neighbors or 0) + 1
         sample = np.column_stack(columns)
         self._everything = make_searcher("kdtree", sample)
         # Each field finds its neighbours among the sites that have it.

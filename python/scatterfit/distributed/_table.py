@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ._census import as_columns, placed, select_columns, take_census
 from ._grid import is_many, prepare
 from ._halo import DIVISIONS, Halos
-from ._local import TileModel
 from ._shuffle import each_partition, parcels, shuffle, unpack
+from ._tile_model import TileModel
 from ._tiles import send_sites, site_limit, split
 
 Cuts = tuple[tuple[int, float], ...]
@@ -35,19 +35,19 @@ def predict_table(
     whose name is taken ends in "_predicted". The other arguments are those of `predict_grid`.
     """
     places = select_columns(queries, list(coords), "the queries")
-    sites, census, local = prepare(model, frame, coords, values)
+    sites, census, per_tile = prepare(model, frame, coords, values)
     fields = list(values) if is_many(values) else [values]
     names = [f"{name}_predicted" if name in queries.columns else name for name in fields]
     if taken := [name for name in names if name in queries.columns]:
         raise ValueError(f"the queries already have a column {taken[0]!r}; drop or rename it")
 
-    asked = take_census(places, local.dims, 1)
+    asked = take_census(places, per_tile.dims, 1)
     whole = _Box(asked.bounds if asked.sites else census.bounds, asked.sample, asked.weights)
-    halos = Halos(census, local)
+    halos = Halos(census, per_tile)
     boxes, needs = zip(*split(whole, halos, site_limit(max_sites, census)), strict=True)
     tiles = send_sites(sites, halos, needs)
     questions = shuffle(partial(_ask, [box.cuts for box in boxes]), [places], len(boxes))
-    answers = shuffle(partial(_answer, local), [tiles, questions], queries.npartitions)
+    answers = shuffle(partial(_answer, per_tile), [tiles, questions], queries.npartitions)
     meta = queries._meta.copy()
     meta[names] = np.empty((0, len(names)))
     return each_partition(partial(_attach, list(coords), names), [queries, answers], meta)

@@ -1,14 +1,21 @@
 """The models. All follow scikit-learn's habits."""
 
-from ._approximate import ApproximateMLS
 from ._base import Model
-from ._compact import CompactRBF, band_order
+from ._distinct import first_copies as first_copies
 from ._estimator import NotFittedError
-from ._local import Diagnosis
-from ._mls import MLS, Shepard
-from ._partition import PartitionOfUnity
-from ._piecewise import PiecewiseMLS
-from ._residual import Regions, ResidualForest, ResidualTree
+from ._space import Space as Space
+from .approximate_mls import ApproximateMLS
+from .mls import (
+    MLS,
+    Diagnosis,
+    MlsFamily as MlsFamily,
+    MlsSettings as MlsSettings,
+    PiecewiseMLS,
+    Shepard,
+    tune as tune,
+)
+from .rbf import CompactRBF, PartitionOfUnity, band_order
+from .residual import Regions, ResidualForest, ResidualTree
 
 __all__ = [
     "MLS",

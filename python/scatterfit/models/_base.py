@@ -14,11 +14,11 @@ from .._progress import progress_share
 from .._runtime import call, thread_count
 from .._warnings import warn
 from ..grid import Grid
-from ..search._registry import build_searcher
-from ..search._searcher import Searcher
+from ..search import Searcher, build_searcher
 from ._estimator import Estimator, NotFittedError
 from ._space import Space
-from ._survey import Survey
+from ._state import checked_rows
+from ._training_data import TrainingData
 
 Fit = TypeVar("Fit")
 # The vectors, in the embedded space, along which to differentiate in turn; none for the value.
@@ -36,7 +36,7 @@ class Part(Generic[Fit]):
     rows: Integers | None
     fit: Fit
     # The sites, where `max_distance` needs them and the method does not see to it.
-    fence: Searcher | None
+    distance_index: Searcher | None
 
 
 class Model(Estimator, Generic[Fit]):
@@ -63,7 +63,7 @@ class Model(Estimator, Generic[Fit]):
     _clip: Floats | None
     _max_distance: float | None
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         """Check the parameters, and settle those left open, as JSON values. `sites` is embedded."""
         raise NotImplementedError
 
@@ -152,31 +152,37 @@ class Model(Estimator, Generic[Fit]):
     def _fit(self, points: Any, values: Any, sample_weight: Any) -> Self:
         # Work on a fresh model, so that a failure or Ctrl-C leaves this one as it was.
         fresh = type(self)(**self.get_params())
-        survey = Survey.check(points, values, sample_weight, self.threads)
+        training = TrainingData.check(points, values, sample_weight, self.threads)
         fresh._column_names = _column_names(points)
-        fresh._fit_survey(survey)
+        fresh._fit_training(training)
         vars(self).update(vars(fresh))
         return self
 
-    def _fit_survey(self, survey: Survey) -> None:
-        self.n_sites_, self.n_fields_ = survey.values.shape
-        self.bounds_, self.value_range_, self._flat = survey.bounds, survey.value_range, survey.flat
-        self._clip = _clip_limits(self.clip, survey.value_range)
+    def _fit_training(self, training: TrainingData) -> None:
+        self.n_sites_, self.n_fields_ = training.values.shape
+        self.bounds_, self.value_range_, self._flat = (
+            training.bounds,
+            training.value_range,
+            training.flat,
+        )
+        self._clip = _clip_limits(self.clip, training.value_range)
         self._max_distance = _distance_limit(self.max_distance)
-        self._space = Space.choose(self.scale, self._is_geographic(), survey.points, survey.bounds)
-        sites = self._space.embed(survey.points, self.threads)
-        self.settings_ = self._resolve(survey, sites)
-        groups, parts = list(survey.groups(self._fits_fields_apart())), []
+        self._space = Space.choose(
+            self.scale, self._is_geographic(), training.points, training.bounds
+        )
+        sites = self._space.embed(training.points, self.threads)
+        self.settings_ = self._resolve(training, sites)
+        groups, parts = list(training.groups(self._fits_fields_apart())), []
         for number, (columns, rows) in enumerate(groups):
             own = slice(None) if rows is None else rows
-            values = survey.values[own] if len(groups) == 1 else survey.values[:, columns][own]
-            weights = None if survey.weights is None else survey.weights[own]
+            values = training.values[own] if len(groups) == 1 else training.values[:, columns][own]
+            weights = None if training.weights is None else training.weights[own]
             with progress_share(number / len(groups), (number + 1) / len(groups)):
                 fit = self._fit_part(sites[own], np.ascontiguousarray(values), weights)
-            parts.append(Part(columns, rows, fit, self._fence(sites[own])))
+            parts.append(Part(columns, rows, fit, self._distance_index(sites[own])))
         self._parts = parts
 
-    def _fence(self, sites: Floats) -> Searcher | None:
+    def _distance_index(self, sites: Floats) -> Searcher | None:
         if self._max_distance is None or self._applies_max_distance:
             return None
         return build_searcher("auto", sites, self.threads, neighbors=1)
@@ -211,9 +217,11 @@ class Model(Estimator, Generic[Fit]):
             out = result if whole else targets.empty(len(part.columns), len(wanted))
             with progress_share(number / len(self._parts), (number + 1) / len(self._parts)):
                 remarks |= self._evaluate(part.fit, targets, wanted, out)
-            if part.fence is not None and self._max_distance is not None:
-                asked = targets.native, self._space.native, None
-                part.fence._index.blank_beyond(call(self.threads), asked, self._max_distance, out)
+            if part.distance_index is not None and self._max_distance is not None:
+                batch = targets.native, self._space.native, None
+                part.distance_index._index.blank_beyond(
+                    call(self.threads), batch, self._max_distance, out
+                )
             if not whole:
                 result[:, part.columns] = out
         report(remarks, targets.count)
@@ -238,7 +246,7 @@ class Model(Estimator, Generic[Fit]):
                     "columns": part.columns,
                     "rows": part.rows,
                     "fit": self._fit_to_state(part.fit),
-                    "fence": part.fence and part.fence._points(),
+                    "fence": part.distance_index and part.distance_index._points(),
                 }
                 for part in self._parts
             ],
@@ -272,9 +280,13 @@ class Model(Estimator, Generic[Fit]):
             rows = (
                 None if part["rows"] is None else checked_rows("rows", part["rows"], model.n_sites_)
             )
-            fence = None if part["fence"] is None else model._fence(as_sites(part["fence"]))
+            distance_index = (
+                None if part["fence"] is None else model._distance_index(as_sites(part["fence"]))
+            )
             parts.append(
-                Part(columns, rows, model._fit_from_state(part["fit"], len(columns)), fence)
+                Part(
+                    columns, rows, model._fit_from_state(part["fit"], len(columns)), distance_index
+                )
             )
         if sorted(column for part in parts for column in part.columns.tolist()) != [*range(fields)]:
             raise ValueError("the saved fits do not cover each field once")
@@ -292,16 +304,6 @@ def report(remarks: Remarks, total: int, noun: str = "queries") -> None:
     """The one warning of a call."""
     if found := [f"{n:,} of {total:,} {noun} {text}" for text, n in remarks.items() if n]:
         warn("; ".join(found))
-
-
-def checked_rows(name: str, rows: Any, count: int) -> Integers:
-    """Saved row numbers, which must ascend and lie below `count`."""
-    array = np.asarray(rows)
-    if array.ndim == 1 and array.dtype.kind in "iu" and len(array):
-        array = array.astype(np.int64)
-        if array[0] >= 0 and array[-1] < count and (array[1:] > array[:-1]).all():
-            return array
-    raise ValueError(f"the saved {name} must be ascending whole numbers below {count}")
 
 
 def _distance_limit(max_distance: Any) -> float | None:

@@ -1,7 +1,15 @@
 """Neighbour search, by any searcher that has a name."""
 
+from ._plugin import PluginSearcher as PluginSearcher
 from ._protocol import Nearest, Neighbors, NeighborSearcher
-from ._registry import available_searchers, make_searcher, register_searcher
+from ._registry import (
+    available_searchers,
+    build_searcher as build_searcher,
+    make_searcher,
+    parse_searcher as parse_searcher,
+    register_searcher,
+)
+from ._searcher import QueryBatch as QueryBatch, Searcher as Searcher, query_work as query_work
 
 __all__ = [
     "Nearest",

@@ -15,7 +15,7 @@ from .._arrays import Floats, Integers, Targets
 from .._progress import progress_share
 from .._runtime import call
 from ._protocol import NeighborSearcher
-from ._searcher import Asked, Marked, Searcher, of_rows
+from ._searcher import Marked, QueryBatch, Searcher, of_rows
 
 _MAX_QUERIES = 1 << 15
 _MAX_CANDIDATES = 1 << 20
@@ -26,10 +26,10 @@ _MARGIN = 1 + 1e-9
 
 
 class PluginSearcher(Searcher):
-    def __init__(self, factory: Any, sites: Floats, recipe: dict[str, Any], threads: int | None):
+    def __init__(self, factory: Any, sites: Floats, spec: dict[str, Any], threads: int | None):
         index = _core.Index(call(threads), sites, "brute", None, None, 1)
-        super().__init__(index, recipe, threads)
-        self._plugin: Any = factory(sites.copy(), radius=recipe["radius"], **recipe["options"])
+        super().__init__(index, spec, threads)
+        self._plugin: Any = factory(sites.copy(), radius=spec["radius"], **spec["options"])
         if not isinstance(self._plugin, NeighborSearcher):
             raise TypeError(
                 f"the factory of searcher {self.name!r} returned a "
@@ -42,7 +42,7 @@ class PluginSearcher(Searcher):
 
     @property
     def name(self) -> str:
-        return self._recipe["name"]
+        return self._spec["name"]
 
     def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
         if not self._counts_itself(radii):
@@ -77,7 +77,7 @@ class PluginSearcher(Searcher):
         *,
         radii: Floats | None = None,
         k: Integers | None = None,
-    ) -> Iterator[tuple[slice, Asked]]:
+    ) -> Iterator[tuple[slice, QueryBatch]]:
         if radii is not None and np.isinf(radii).all():  # every site is a candidate
             yield from super()._requests(targets, space)
             return

@@ -1,5 +1,6 @@
 """Searchers by name: built in, registered, or installed as entry points."""
 
+import copyreg
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -102,20 +103,28 @@ def build_searcher(
 ) -> Searcher:
     """A searcher sized for a radius, or else for a number of neighbours."""
     name, options = parse_searcher(setting)
-    recipe = {"name": name, "options": options, "radius": radius, "neighbors": neighbors}
+    spec = {"name": name, "options": options, "radius": radius, "neighbors": neighbors}
     if name not in _BUILT_IN:
-        return PluginSearcher(_factory(name), sites, recipe, threads)
+        return PluginSearcher(_factory(name), sites, spec, threads)
     option, k = next(iter(options.values()), None), neighbors or _TYPICAL_NEIGHBORS
     index = _core.Index(call(threads, sites.size), sites, name, option, radius, k)
-    return Searcher(index, recipe, threads)
+    return Searcher(index, spec, threads)
 
 
-def rebuild_searcher(recipe: dict[str, Any], sites: Floats, threads: int | None) -> Searcher:
+def rebuild_searcher(spec: dict[str, Any], sites: Floats, threads: int | None) -> Searcher:
     """Pickles name this function, so it keeps its place and its arguments."""
-    setting = {**recipe["options"], "name": recipe["name"]}
+    setting = {**spec["options"], "name": spec["name"]}
     return build_searcher(
-        setting, sites, threads, radius=recipe["radius"], neighbors=recipe["neighbors"]
+        setting, sites, threads, radius=spec["radius"], neighbors=spec["neighbors"]
     )
+
+
+def _reduce(searcher: Searcher) -> tuple[Any, ...]:
+    return rebuild_searcher, (searcher._spec, searcher._points(), searcher._threads)
+
+
+copyreg.pickle(Searcher, _reduce)
+copyreg.pickle(PluginSearcher, _reduce)
 
 
 def _installed() -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..grid import Grid
 from ._protocol import Nearest, Neighbors
 
 # Queries, their space and a plugin's candidates, as the core takes them.
-Asked = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
+QueryBatch = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
 Marked = list[tuple[slice, _core.HitMasks]]
 # A search whose notes would take more is run twice instead: to count, and to list.
 _MARK_BYTES = 1 << 26
@@ -24,8 +24,8 @@ _MARK_BYTES = 1 << 26
 class Searcher:
     """Searches among sites that never change. Safe to use from several threads."""
 
-    def __init__(self, index: _core.Index, recipe: dict[str, Any], threads: int | None) -> None:
-        self._index, self._recipe, self._threads = index, recipe, threads
+    def __init__(self, index: _core.Index, spec: dict[str, Any], threads: int | None) -> None:
+        self._index, self._spec, self._threads = index, spec, threads
         self._space = _core.Space.plain(index.shape[1])
 
     @property
@@ -71,9 +71,9 @@ class Searcher:
             return starts - starts[0], indices[starts[0] : starts[-1]]
 
         if marks is None:
-            for rows, asked in self._requests(targets, self._space, radii=radii):
+            for rows, batch in self._requests(targets, self._space, radii=radii):
                 own = of_rows(radii, rows)
-                self._index.query_radius(self._call(targets), asked, own, sort, answer(rows))
+                self._index.query_radius(self._call(targets), batch, own, sort, answer(rows))
         for rows, piece in marks or []:
             self._index.list_masked(self._call(targets), piece, sort, answer(rows))
         return Neighbors(indptr, indices)
@@ -92,20 +92,20 @@ class Searcher:
         what = f"{k} neighbours for each of {targets.count:,} queries"
         require_memory(12 * k * targets.count, what, "lower k, or ask fewer queries at a time")
         distances, indices = targets.empty(k), targets.empty(k, dtype=np.int32)
-        for rows, asked in self._requests(targets, space, k=np.array([k])):
-            self._index.query_knn(self._call(targets), asked, k, distances[rows], indices[rows])
+        for rows, batch in self._requests(targets, space, k=np.array([k])):
+            self._index.query_knn(self._call(targets), batch, k, distances[rows], indices[rows])
         return Nearest(distances, indices)
 
     def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
-        for rows, asked in self._requests(targets, self._space, radii=radii):
-            self._index.count_radius(self._call(targets), asked, of_rows(radii, rows), counts[rows])
+        for rows, batch in self._requests(targets, self._space, radii=radii):
+            self._index.count_radius(self._call(targets), batch, of_rows(radii, rows), counts[rows])
 
     def _mark(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> Marked | None:
         """Counts, and may return notes that spare the listing a second search."""
         marks, budget = [], _MARK_BYTES
-        for rows, asked in self._requests(targets, self._space, radii=radii):
+        for rows, batch in self._requests(targets, self._space, radii=radii):
             own = of_rows(radii, rows)
-            piece = self._index.mask_radius(self._call(targets), asked, own, budget, counts[rows])
+            piece = self._index.mask_radius(self._call(targets), batch, own, budget, counts[rows])
             if piece is None or piece.nbytes >= budget:
                 budget = 0
             else:
@@ -120,7 +120,7 @@ class Searcher:
         *,
         radii: Floats | None = None,
         k: Integers | None = None,
-    ) -> Iterator[tuple[slice, Asked]]:
+    ) -> Iterator[tuple[slice, QueryBatch]]:
         """The queries in the pieces that the core should take, for searches within straight-line
         `radii` or for the `k` nearest sites; either holds one entry, or one per query."""
         yield slice(0, targets.count), (targets.native, space, None)
@@ -132,11 +132,6 @@ class Searcher:
         points = np.empty(self.shape)
         self._index.points(call(self._threads, points.size), points)
         return points
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from ._registry import rebuild_searcher
-
-        return rebuild_searcher, (self._recipe, self._points(), self._threads)
 
     def __repr__(self) -> str:
         return f"<{self.name} searcher of {self.shape[0]} sites in {self.shape[1]} dimensions>"

@@ -10,9 +10,8 @@ from .._arrays import Floats, Integers, as_floats, as_sites
 from .._checks import whole_number
 from .._runtime import call
 from .._warnings import warn
-from ..models._interpolant import first_copies
-from ..search._protocol import Nearest
-from ..search._registry import build_searcher
+from ..models import first_copies
+from ..search import Nearest, build_searcher
 
 NEIGHBORS = 16
 

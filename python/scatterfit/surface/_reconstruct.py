@@ -11,11 +11,8 @@ from .._checks import positive, whole_number
 from .._memory import require_memory
 from .._progress import progress_share
 from .._runtime import call
-from ..models._interpolant import first_copies
-from ..models._partition import PartitionOfUnity
-from ..search._protocol import Nearest
-from ..search._registry import build_searcher
-from ..search._searcher import Searcher
+from ..models import PartitionOfUnity, first_copies
+from ..search import Nearest, Searcher, build_searcher
 from ._normals import (
     NEIGHBORS,
     as_cloud,

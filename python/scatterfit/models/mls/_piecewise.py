@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Targets, as_floats
-from .._checks import positive, whole_number
-from .._memory import require_memory
-from .._runtime import call
-from ..search._registry import parse_searcher
-from ._base import Directions, Model, Remarks, report
-from ._local_fit import LocalFit, remarks_of
-from ._recipe import Recipe
-from ._space import Space
-from ._support import term_count
-from ._survey import Survey
+from ... import _core
+from ..._arrays import Floats, Targets, as_floats
+from ..._checks import positive, whole_number
+from ..._memory import require_memory
+from ..._runtime import call
+from ...search import parse_searcher
+from .._base import Directions, Model, Remarks, report
+from .._space import Space
+from .._support import term_count
+from .._training_data import TrainingData
+from ._fit import MlsFit, remarks_of
+from ._settings import MlsSettings
 
 _NO_FIT = "are NaN: they lie beyond the cells, or in one with no site within the radius"
 
@@ -62,25 +62,25 @@ class PiecewiseMLS(Model[Table]):
         self._require_fitted()
         return self._parts[0].fit.searcher_name
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
         params = self.get_params()
         if params["radius"] is None:
             raise ValueError('PiecewiseMLS needs a fixed radius: a number, or "uniform"')
         low, high = np.array(_core.bounds(call(self.threads), sites))
-        recipe = Recipe.resolve(params, len(sites), len(low), lambda: high - low, None)
-        longest = 2 * (recipe.radius or 0) / math.sqrt(len(low))
+        settings = MlsSettings.resolve(params, len(sites), len(low), lambda: high - low, None)
+        longest = 2 * (settings.radius or 0) / math.sqrt(len(low))
         cells = np.clip(np.ceil((high - low) / longest), 1, 1e18)
         total = math.prod(cells.tolist())
         require_memory(
-            8 * total * term_count(len(low), recipe.degree) * self.n_fields_,
+            8 * total * term_count(len(low), settings.degree) * self.n_fields_,
             f"the table of {total:.3g} cells",
             "raise radius, or use MLS, which needs no table",
         )
         return {
-            "degree": recipe.degree,
-            "radius": recipe.radius,
-            "weight": recipe.weight,
+            "degree": settings.degree,
+            "radius": settings.radius,
+            "weight": settings.weight,
             "cells": cells.astype(np.int64).tolist(),
             "corner": low.tolist(),
             "edges": ((high - low) / cells).tolist(),
@@ -99,34 +99,34 @@ class PiecewiseMLS(Model[Table]):
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Table:
         space = Space(self._space.dims)
-        recipe = Recipe.from_settings(self.settings_, space.dims, None)
-        local = LocalFit.build(self.searcher, space, recipe, (sites, values, None), self.threads)
+        settings = MlsSettings.from_dict(self.settings_, space.dims, None)
+        mls = MlsFit.build(self.searcher, space, settings, (sites, values, None), self.threads)
         axes = [low + edge * (np.arange(cells) + 0.5) for low, edge, cells in self._axes()]
         centres = Targets(axes, tuple(map(len, axes)))
-        table = centres.empty(values.shape[1], term_count(space.dims, recipe.degree))
+        table = centres.empty(values.shape[1], term_count(space.dims, settings.degree))
         remarks: Remarks = Counter()
-        for rows, asked in local.requests(centres):
-            remarks += remarks_of(local.native.polynomials(call(self.threads), asked, table[rows]))
+        for rows, batch in mls.requests(centres):
+            remarks += remarks_of(mls.native.polynomials(call(self.threads), batch, table[rows]))
         report(remarks, centres.count, "cell centres")
-        return Table(table, local.searcher.name)
+        return Table(table, mls.searcher.name)
 
     def _evaluate(
         self, fit: Table, targets: Targets, wanted: list[Directions], out: Floats
     ) -> Remarks:
         cells = self._axes(), self.settings_["degree"], self.settings_["radius"]
-        asked = targets.native, self._space.native, None
+        batch = targets.native, self._space.native, None
         how = call(self.threads, out.size * fit.coefficients.shape[2])
         return Counter(
-            {_NO_FIT: _core.evaluate_piecewise(how, asked, cells, fit.coefficients, out)}
+            {_NO_FIT: _core.evaluate_piecewise(how, batch, cells, fit.coefficients, out)}
         )
 
     def _fit_to_state(self, fit: Table) -> dict[str, Any]:
         return {"coefficients": fit.coefficients, "searcher_name": fit.searcher_name}
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Table:
-        recipe, axes = Recipe.from_settings(self.settings_, self._space.dims, None), self._axes()
-        if len(axes) != self._space.dims or recipe.radius is None:
+        settings, axes = MlsSettings.from_dict(self.settings_, self._space.dims, None), self._axes()
+        if len(axes) != self._space.dims or settings.radius is None:
             raise ValueError("the saved cells do not match the saved sites")
-        shape = math.prod(axis[2] for axis in axes), fields, term_count(len(axes), recipe.degree)
+        shape = math.prod(axis[2] for axis in axes), fields, term_count(len(axes), settings.degree)
         coefficients = as_floats("coefficients", state["coefficients"]).reshape(shape)
         return Table(coefficients, str(state["searcher_name"]))

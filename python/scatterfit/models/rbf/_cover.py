@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Integers
-from .._hull import Hull
-from .._memory import require_memory
-from .._runtime import call
-from ..search._registry import build_searcher
+from ... import _core
+from ..._arrays import Floats, Integers
+from ..._hull import Hull
+from ..._memory import require_memory
+from ..._runtime import call
+from ...search import build_searcher
 
 # From here on, the uniform cover's balls are too small to reach the middle of a lattice cell.
 _UNCOVERED_DIMS = 8

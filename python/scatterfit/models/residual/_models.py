@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Integers, Targets
-from .._checks import choice, positive, whole_number
-from .._runtime import call
-from .._warnings import warn
-from ._base import Directions, Model, Remarks
-from ._residual_fit import ResidualFit
-from ._survey import Survey
+from ..._arrays import Floats, Integers, Targets
+from ..._checks import choice, positive, whole_number
+from ..._runtime import call
+from ..._warnings import warn
+from .._base import Directions, Model, Remarks
+from .._training_data import TrainingData
+from ._fit import ResidualFit
 
 _KERNELS = ("gaussian", "inverse_multiquadric")
 # Beyond this, a column of the least-squares problem is all rounding error.
@@ -71,14 +71,14 @@ class ResidualModel(Model[ResidualFit]):
     def _fits_fields_apart(self) -> bool:
         return True
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         params = self.get_params()
         if params["random_state"] is None:
             params["random_state"] = secrets.randbits(32)
         return _checked(params)
 
-    def _fit_survey(self, survey: Survey) -> None:
-        super()._fit_survey(survey)
+    def _fit_training(self, training: TrainingData) -> None:
+        super()._fit_training(training)
         if regions := sum(len(part.fit.n_sites) for part in self._parts):
             warn(
                 f"the tolerance of {self.settings_['tolerance']:g} was not reached: the relative "

@@ -1,4 +1,4 @@
-"""Choose a local model's support, degree and weight by cross-validation."""
+"""Choose the support, degree and weight of MLS by cross-validation."""
 
 import itertools
 import math
@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import whole_number
-from ._progress import progress_share
-from .models._local import LocalModel
-from .models._local_fit import LocalFit
-from .models._recipe import Recipe
-from .models._support import default_neighbors, term_count
+from ..._checks import whole_number
+from ..._progress import progress_share
+from .._support import default_neighbors, term_count
+from ._family import MlsFamily
+from ._fit import MlsFit
+from ._settings import MlsSettings
 
-Local = TypeVar("Local", bound=LocalModel)
+Tuned = TypeVar("Tuned", bound=MlsFamily)
 
 _WEIGHTS = ("wendland_c4", "peaked", "tricube")
 _MAX_DEGREE, _MAX_TERMS = 4, 130
@@ -26,7 +26,7 @@ _REPEAT = 0.005
 
 
 def tune(
-    model: Local,
+    model: Tuned,
     points: ArrayLike,
     values: ArrayLike,
     sample_weight: ArrayLike | None = None,
@@ -34,7 +34,7 @@ def tune(
     degrees: Sequence[int] | None = None,
     weights: Sequence[str] | None = None,
     sample: int = 20_000,
-) -> Local:
+) -> Tuned:
     """A fitted copy of an `MLS` or `Shepard` model, with the settings of least held-out error.
 
     Each trial predicts up to `sample` sites without themselves or their repeats. The support grows
@@ -42,7 +42,7 @@ def tune(
     and a number of neighbours otherwise. `trials_` lists the trials, best first. With several
     fields, `rmse` is relative to each field's standard deviation.
     """
-    if not isinstance(model, LocalModel):
+    if not isinstance(model, MlsFamily):
         raise TypeError(
             f"tune takes an MLS or Shepard model, not {model!r}; "
             "scikit-learn's GridSearchCV tunes the others"
@@ -52,7 +52,7 @@ def tune(
         raise ValueError("Shepard has no degree to choose; leave out degrees, or tune MLS")
     sample = whole_number("sample", sample, 1)
     start = type(model)(**params).fit(points, values, sample_weight)
-    judges = [_Judge(part.fit.local, sample, start) for part in start._parts]
+    judges = [_Judge(part.fit.mls, sample, start) for part in start._parts]
     dims, count = start.n_dims_, max(judge.count for judge in judges)
     if degrees is None:
         most = min(_MAX_TERMS, max(1, count // 4)) if "degree" in params else 1
@@ -63,10 +63,10 @@ def tune(
     if not len(degrees) or not len(weights):
         raise ValueError("degrees and weights must each hold at least one to try")
 
-    def trial(**settings: Any) -> dict[str, Any]:
-        recipe = Recipe.resolve({**params, **settings}, count, dims, list, None)
-        squares = np.concatenate([judge.mean_squares(recipe) for judge in judges])
-        return {**settings, "rmse": math.sqrt(squares.mean())}
+    def trial(**changes: Any) -> dict[str, Any]:
+        settings = MlsSettings.resolve({**params, **changes}, count, dims, list, None)
+        squares = np.concatenate([judge.mean_squares(settings) for judge in judges])
+        return {**changes, "rmse": math.sqrt(squares.mean())}
 
     support = "neighbors" if start.radius_ is None else "radius"
     own = params["neighbors"] if start.radius_ is None else start.radius_
@@ -132,7 +132,7 @@ def _ladder(dims: int, degree: int, count: int) -> Iterator[int]:
 class _Judge:
     """Held-out error at a fixed sample of one fit's sites."""
 
-    def __init__(self, fit: LocalFit, sample: int, model: LocalModel) -> None:
+    def __init__(self, fit: MlsFit, sample: int, model: MlsFamily) -> None:
         self._fit, self._threads = fit, model.threads
         self.count = fit.searcher.shape[0]
         rows = np.random.default_rng(0).choice(self.count, min(sample, self.count), replace=False)
@@ -152,8 +152,8 @@ class _Judge:
                 return self._fit.space.native.distance(chord) or 1.0
             k *= 4
 
-    def mean_squares(self, recipe: Recipe) -> np.ndarray:
-        fit = self._fit.with_recipe(recipe)
+    def mean_squares(self, settings: MlsSettings) -> np.ndarray:
+        fit = self._fit.with_settings(settings)
         predicted = fit.at_sites(self._sites, self._repeat, self._threads)[0]
         squares = np.average((predicted - self._values) ** 2, axis=0, weights=self._weights)
         return np.nan_to_num(squares / self._spreads, nan=np.inf, posinf=np.inf)

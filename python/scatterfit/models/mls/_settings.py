@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .. import _core
-from .._checks import choice, flag, positive, whole_number
-from ._support import default_neighbors, term_count, uniform_radius
+from ... import _core
+from ..._checks import choice, flag, positive, whole_number
+from .._support import default_neighbors, term_count, uniform_radius
 
 WEIGHTS = (
     "wendland_c2",
@@ -21,7 +21,7 @@ WEIGHTS = (
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MlsSettings:
     """The core reads these attributes. One of `radius` and `neighbors` is None."""
 
     degree: int
@@ -82,7 +82,7 @@ class Recipe:
             max_distance=max_distance,
         )
 
-    def to_settings(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Only what applies, to show and to save."""
         settings = {k: v for k, v in vars(self).items() if v is not None and k != "max_distance"}
         if self.weight != "inverse_distance":
@@ -90,7 +90,7 @@ class Recipe:
         return settings
 
     @classmethod
-    def from_settings(cls, settings: dict[str, Any], dims: int, max_distance: float | None) -> Self:
+    def from_dict(cls, settings: dict[str, Any], dims: int, max_distance: float | None) -> Self:
         params = {"radius": None, **settings}
-        recipe = cls.resolve(params, 1, dims, list, max_distance)
-        return cls(**{**vars(recipe), "tapered": flag("tapered", settings.get("tapered", False))})
+        resolved = cls.resolve(params, 1, dims, list, max_distance)
+        return cls(**{**vars(resolved), "tapered": flag("tapered", settings.get("tapered", False))})

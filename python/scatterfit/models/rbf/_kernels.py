@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from ..._arrays import Floats, Integers
 
 
 class Kernel(NamedTuple):

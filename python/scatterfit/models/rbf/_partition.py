@@ -7,26 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._arrays import Floats, Integers, Targets
-from .._checks import choice, flag, positive, whole_number
-from .._memory import require_memory
-from .._progress import progress_share
-from .._runtime import call
-from ..search._registry import parse_searcher
-from ._base import Directions, Remarks
+from ... import _core
+from ..._arrays import Floats, Integers, Targets
+from ..._checks import choice, flag, positive, whole_number
+from ..._memory import require_memory
+from ..._progress import progress_share
+from ..._runtime import call
+from ...search import parse_searcher
+from .._base import Directions, Remarks
+from .._distinct import Distinct
+from .._state import saved_floats, saved_integers
+from .._training_data import TrainingData
 from ._cover import adaptive_cover, default_neighbors, uniform_cover
-from ._interpolant import (
-    COMPACT_KERNELS,
-    Distinct,
-    Interpolant,
-    first_directions,
-    saved_floats,
-    saved_integers,
-    tail_terms,
-)
+from ._interpolant import COMPACT_KERNELS, Interpolant, first_directions, tail_terms
 from ._kernels import KERNELS, patch_frames
-from ._survey import Survey
 
 _COVERS = ("adaptive", "uniform")
 _UNCOVERED = "are NaN: they lie beyond the patches that cover the sites"
@@ -120,7 +114,7 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         fit.patches.conditions(call(self.threads), self._trial(fit.frames), fit.counts, conditions)
         return conditions
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
         return _settle(self.get_params(), sites.shape[1])
 
@@ -184,8 +178,8 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         self, fit: Patchwork, targets: Targets, wanted: list[Directions], out: Floats
     ) -> Remarks:
         how = call(self.threads, out.size * fit.coefficients.size / fit.guarded.size)
-        asked, directions = (targets.native, self._space.native, None), first_directions(wanted)
-        uncovered = fit.patches.evaluate(how, self._solution(fit), asked, directions, out)
+        batch, directions = (targets.native, self._space.native, None), first_directions(wanted)
+        uncovered = fit.patches.evaluate(how, self._solution(fit), batch, directions, out)
         return Counter({_UNCOVERED: uncovered})
 
     def _fit_to_state(self, fit: Patchwork) -> dict[str, Any]:

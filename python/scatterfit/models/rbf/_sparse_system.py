@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._arrays import Floats
-from .._memory import memory_limit, require_memory
-from .._runtime import call
-from ..search._protocol import Neighbors
-from ..search._searcher import Searcher
+from ... import _core
+from ..._arrays import Floats
+from ..._memory import memory_limit, require_memory
+from ..._runtime import call
+from ...search import Neighbors, Searcher
 
 SOLVERS = ("band", "iterative")
 # The band is the faster while its square is below this many times the entries of a row.

@@ -15,7 +15,7 @@ _MAX_VALUE = 1e150
 
 
 @dataclass(frozen=True)
-class Survey:
+class TrainingData:
     """The arrays may be the caller's own: never change or keep them."""
 
     points: Floats

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._arrays import Floats, Integers
-from .._checks import positive
-from .._memory import require_memory
-from .._runtime import call
-from ._interpolant import Distinct, first_copies, saved_floats, saved_integers
-from ._space import Space
+from ... import _core
+from ..._arrays import Floats, Integers
+from ..._checks import positive
+from ..._memory import require_memory
+from ..._runtime import call
+from .._distinct import Distinct, first_copies
+from .._space import Space
+from .._state import saved_floats, saved_integers
 
 _WHOLE_TABLES = ("children", "counts")
 _REAL_TABLES = ("planes", "shapes", "limits", "centers", "coefficients")

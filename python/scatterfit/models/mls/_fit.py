@@ -7,17 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Integers, Targets
-from .._memory import require_memory
-from .._runtime import Call, call
-from ..search._plugin import PluginSearcher
-from ..search._registry import build_searcher
-from ..search._searcher import Asked, Searcher, query_work
-from ._base import Directions, Remarks
-from ._recipe import Recipe
-from ._space import Space
-from ._support import term_count
+from ... import _core
+from ..._arrays import Floats, Integers, Targets
+from ..._memory import require_memory
+from ..._runtime import Call, call
+from ...search import PluginSearcher, QueryBatch, Searcher, build_searcher, query_work
+from .._base import Directions, Remarks
+from .._space import Space
+from .._support import term_count
+from ._settings import MlsSettings
 
 # In the order in which the core counts them.
 _REMARKS = (
@@ -33,10 +31,10 @@ def remarks_of(counts: tuple[int, int, int]) -> Remarks:
 
 
 @dataclass(frozen=True)
-class LocalFit:
+class MlsFit:
     searcher: Searcher
     native: _core.Mls
-    recipe: Recipe
+    settings: MlsSettings
     space: Space
     fields: int
     weights: Floats | None
@@ -46,34 +44,34 @@ class LocalFit:
         cls,
         searcher: Any,
         space: Space,
-        recipe: Recipe,
+        settings: MlsSettings,
         data: tuple[Floats, Floats, Floats | None],
         threads: int | None,
     ) -> Self:
         """`data` holds embedded sites, (N, F) values, and positive weights if any."""
-        radius = None if recipe.radius is None else space.native.chord(recipe.radius)
+        radius = None if settings.radius is None else space.native.chord(settings.radius)
         index = build_searcher(
-            searcher, data[0], threads, radius=radius, neighbors=recipe.neighbors
+            searcher, data[0], threads, radius=radius, neighbors=settings.neighbors
         )
-        return cls.on_index(index, space, recipe, data[1:], threads)
+        return cls.on_index(index, space, settings, data[1:], threads)
 
     @classmethod
     def on_index(
         cls,
         searcher: Searcher,
         space: Space,
-        recipe: Recipe,
+        settings: MlsSettings,
         data: tuple[Floats, Floats | None],
         threads: int | None,
     ) -> Self:
         values, weights = data
         how = call(threads, values.size)
-        native = _core.Mls(how, searcher._index, space.native, values, weights, recipe)
-        return cls(searcher, native, recipe, space, values.shape[1], weights)
+        native = _core.Mls(how, searcher._index, space.native, values, weights, settings)
+        return cls(searcher, native, settings, space, values.shape[1], weights)
 
-    def with_recipe(self, recipe: Recipe) -> Self:
+    def with_settings(self, settings: MlsSettings) -> Self:
         """The same index and data, which are not copied."""
-        return replace(self, recipe=recipe, native=self.native.with_settings(recipe))
+        return replace(self, settings=settings, native=self.native.with_settings(settings))
 
     def values(self, threads: int | None) -> Floats:
         values = np.empty((self.searcher.shape[0], self.fields))
@@ -81,27 +79,27 @@ class LocalFit:
         return values
 
     def call(self, threads: int | None, targets: Targets) -> Call:
-        terms = term_count(self.space.dims, self.recipe.degree)
+        terms = term_count(self.space.dims, self.settings.degree)
         return call(threads, query_work(targets, self.searcher.shape[0] * terms * self.fields))
 
     def requests(
         self, targets: Targets, space: _core.Space | None = None, spare: Integers | int = 0
-    ) -> Iterator[tuple[slice, Asked]]:
+    ) -> Iterator[tuple[slice, QueryBatch]]:
         """`spare` is how many of a query's nearest sites will be left out."""
         space = space or self.space.native
-        if self.recipe.radius is not None:
-            radii = np.array([self.space.native.chord(self.recipe.radius)])
+        if self.settings.radius is not None:
+            radii = np.array([self.space.native.chord(self.settings.radius)])
             return self.searcher._requests(targets, space, radii=radii)
-        k = np.atleast_1d(np.add(self.recipe.neighbors or 0, spare, dtype=np.int64))
+        k = np.atleast_1d(np.add(self.settings.neighbors or 0, spare, dtype=np.int64))
         return self.searcher._requests(targets, space, k=k)
 
     def evaluate(
         self, targets: Targets, wanted: list[Directions], out: Floats, threads: int | None
     ) -> Remarks:
         remarks: Remarks = Counter()
-        for rows, asked in self.requests(targets):
+        for rows, batch in self.requests(targets):
             counts = self.native.evaluate(
-                self.call(threads, targets), asked, wanted, None, out[rows]
+                self.call(threads, targets), batch, wanted, None, out[rows]
             )
             remarks += remarks_of(counts)
         return remarks
@@ -116,10 +114,10 @@ class LocalFit:
         if isinstance(without, float) and isinstance(self.searcher, PluginSearcher):
             spare = self.searcher.count_radius(sites, self.space.native.chord(without))
         out, remarks = targets.empty(self.fields), Counter[str]()
-        for rows, asked in self.requests(targets, self.searcher._space, spare):
+        for rows, batch in self.requests(targets, self.searcher._space, spare):
             skipped = without[rows] if isinstance(without, np.ndarray) else without
             counts = self.native.evaluate(
-                self.call(threads, targets), asked, [[]], skipped, out[rows]
+                self.call(threads, targets), batch, [[]], skipped, out[rows]
             )
             remarks += remarks_of(counts)
         return out, remarks
@@ -134,12 +132,12 @@ class LocalFit:
         """Neighbours, radius, degree, condition and amplification, in columns. With `without`,
         the targets are embedded sites, each left out of its own fit."""
         table, left_out = targets.empty(5), without is not None
-        for rows, asked in self.requests(
+        for rows, batch in self.requests(
             targets, self.searcher._space if left_out else None, int(left_out)
         ):
             skipped = None if without is None else without[rows]
             self.native.diagnose(
-                self.call(threads, targets), asked, skipped, condition, table[rows]
+                self.call(threads, targets), batch, skipped, condition, table[rows]
             )
         return table
 
@@ -148,18 +146,18 @@ class LocalFit:
     ) -> tuple[tuple[Floats, Integers, Integers], Remarks]:
         """The factors, indices and indptr of the matrix."""
         indptr = np.zeros(targets.count + 1, np.int64)
-        for rows, asked in self.requests(targets):
-            self.native.operator_sizes(self.call(threads, targets), asked, indptr[1:][rows])
+        for rows, batch in self.requests(targets):
+            self.native.operator_sizes(self.call(threads, targets), batch, indptr[1:][rows])
         total = int(np.cumsum(indptr, out=indptr)[-1])
         remedy = "use a smaller support, or fewer queries at a time"
         require_memory(12 * total, f"an operator with {total:,} entries", remedy)
         factors, indices, remarks = np.empty(total), np.empty(total, np.int32), Counter[str]()
-        for rows, asked in self.requests(targets):
+        for rows, batch in self.requests(targets):
             starts = indptr[rows.start : rows.stop + 1]
             own = slice(starts[0], starts[-1])
             matrix = factors[own], indices[own], starts - starts[0]
             remarks += remarks_of(
-                self.native.operator(self.call(threads, targets), asked, directions, matrix)
+                self.native.operator(self.call(threads, targets), batch, directions, matrix)
             )
         # SciPy would widen the indices to match a 64-bit indptr.
         return (factors, indices, indptr.astype(np.int32) if total < 2**31 else indptr), remarks

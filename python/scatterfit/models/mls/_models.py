@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ._local import LocalModel
+from ._family import MlsFamily
 
 
-class MLS(LocalModel):
+class MLS(MlsFamily):
     """Moving least squares: a weighted polynomial fit around each query.
 
     The defaults suit real surveys: the support follows the density of the sites, and the degree
@@ -59,7 +59,7 @@ class MLS(LocalModel):
         self._store(locals())
 
 
-class Shepard(LocalModel):
+class Shepard(MlsFamily):
     """Shepard's method: a weighted mean around each query, which never leaves the data's range.
 
     It takes the parameters of `MLS` except for `degree`, and `power` (2 if None) for

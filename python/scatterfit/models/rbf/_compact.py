@@ -7,26 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _core
-from .._arrays import Floats, Targets, as_sites
-from .._checks import choice, positive, whole_number
-from .._memory import require_memory
-from .._progress import progress_share
-from .._runtime import call
-from ..search._registry import build_searcher, parse_searcher
-from ..search._searcher import Searcher
-from ._base import Directions, Remarks
-from ._interpolant import (
-    COMPACT_KERNELS,
-    Distinct,
-    Interpolant,
-    first_copies,
-    first_directions,
-    saved_floats,
-    tail_terms,
-)
+from ... import _core
+from ..._arrays import Floats, Targets, as_sites
+from ..._checks import choice, positive, whole_number
+from ..._memory import require_memory
+from ..._progress import progress_share
+from ..._runtime import call
+from ...search import Searcher, build_searcher, parse_searcher
+from .._base import Directions, Remarks
+from .._distinct import Distinct, first_copies
+from .._state import saved_floats
+from .._training_data import TrainingData
+from ._interpolant import COMPACT_KERNELS, Interpolant, first_directions, tail_terms
 from ._sparse_system import SOLVERS, SparseSystem, breadth_first
-from ._survey import Survey
 
 _BARE = "have no site within the radius, so they get the polynomial tail alone"
 # Sites whose neighbours choose the default radius.
@@ -110,11 +103,11 @@ class CompactRBF(Interpolant[Expansion]):
         """How far from the diagonal the matrix reaches, in the order of `band_order`."""
         return self._fits[0].bandwidth
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
         params = self.get_params()
         if params["radius"] is None:
-            measured = sites if survey.complete else sites[~np.isnan(survey.values).all(axis=1)]
+            measured = sites if training.complete else sites[~np.isnan(training.values).all(axis=1)]
             params["radius"] = _default_radius(measured, self.threads)
         return _settle(params, sites.shape[1])
 
@@ -165,14 +158,14 @@ class CompactRBF(Interpolant[Expansion]):
         index, work = fit.searcher._index, out.size * fit.searcher.shape[0]
         return sum(
             _core.evaluate_compact(
-                call(self.threads, work), index, expansion, asked, along, out[rows]
+                call(self.threads, work), index, expansion, batch, along, out[rows]
             )
-            for rows, asked in fit.searcher._requests(targets, space, radii=np.array([radius]))
+            for rows, batch in fit.searcher._requests(targets, space, radii=np.array([radius]))
         )
 
     def _fit_to_state(self, fit: Expansion) -> dict[str, Any]:
-        recipe = fit.searcher._recipe
-        searcher = {**recipe["options"], "name": recipe["name"]}
+        spec = fit.searcher._spec
+        searcher = {**spec["options"], "name": spec["name"]}
         return {**vars(fit), "searcher": searcher, "sites": fit.searcher._points()}
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Expansion:

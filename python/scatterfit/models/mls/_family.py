@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _core
-from .._arrays import Floats, Integers, Targets, as_floats, as_sites
-from .._checks import flag, whole_number
-from .._runtime import call
-from ..grid import Grid
-from ..search._registry import parse_searcher
-from ._base import Directions, Model, Part, Remarks, report
-from ._local_fit import LocalFit
-from ._recipe import Recipe
+from ... import _core
+from ..._arrays import Floats, Integers, Targets, as_floats, as_sites
+from ..._checks import flag, whole_number
+from ..._runtime import call
+from ...grid import Grid
+from ...search import parse_searcher
+from .._base import Directions, Model, Part, Remarks, report
+from .._support import geographic_extents
+from .._training_data import TrainingData
+from ._fit import MlsFit
 from ._robust import robust_weights
-from ._support import geographic_extents
-from ._survey import Survey
+from ._settings import MlsSettings
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -47,14 +47,14 @@ class Diagnosis(NamedTuple):
 class Weighed:
     """A fit of the sites that have weight. The others are kept only for their residuals."""
 
-    local: LocalFit
+    mls: MlsFit
     # Which sites the fit holds, or None for all; then the sites and values of the rest.
     kept: Integers | None = None
     ignored: tuple[Floats, Floats] | None = None
     trust: Floats | None = None
 
 
-class LocalModel(Model[Weighed]):
+class MlsFamily(Model[Weighed]):
     _applies_max_distance = True
 
     robust: bool
@@ -87,7 +87,7 @@ class LocalModel(Model[Weighed]):
             if refused:
                 raise ValueError(f"no one matrix gives this model's predictions: {cause}")
         part = self._parts[0]
-        (factors, indices, indptr), remarks = part.fit.local.operator(
+        (factors, indices, indptr), remarks = part.fit.mls.operator(
             targets, directions, self.threads
         )
         if part.rows is not None or part.fit.kept is not None:
@@ -105,9 +105,9 @@ class LocalModel(Model[Weighed]):
         """
         targets = self._targets(queries)
         field = whole_number("field", field, 0, self.n_fields_ - 1)
-        local = next(part for part in self._parts if field in part.columns).fit.local
-        table = local.diagnose(targets, condition, self.threads)
-        distance = local.searcher._nearest(targets, self._space.native, 1).distances
+        mls = next(part for part in self._parts if field in part.columns).fit.mls
+        table = mls.diagnose(targets, condition, self.threads)
+        distance = mls.searcher._nearest(targets, self._space.native, 1).distances
         counts, radius, degree, conditions, amplification = table.T.reshape(5, *targets.shape)
         distance = distance.reshape(targets.shape)
         return Diagnosis(
@@ -128,13 +128,13 @@ class LocalModel(Model[Weighed]):
         residuals = np.full((self.n_sites_, self.n_fields_), np.nan)
         remarks: Remarks = Counter()
         for part in self._parts:
-            local, (kept, ignored) = part.fit.local, self._rows_of(part)
-            sets = [(kept, local.searcher._points(), local.values(self.threads), True)]
+            mls, (kept, ignored) = part.fit.mls, self._rows_of(part)
+            sets = [(kept, mls.searcher._points(), mls.values(self.threads), True)]
             if part.fit.ignored is not None:
                 sets.append((ignored, *part.fit.ignored, False))
             for rows, sites, values, in_fit in sets:
                 without = np.arange(len(rows)) if in_fit else None
-                fitted, own = local.at_sites(sites, without, self.threads)
+                fitted, own = mls.at_sites(sites, without, self.threads)
                 if self._clip is not None:
                     fitted = fitted.clip(*self._clip[part.columns].T)
                 residuals[np.ix_(rows, part.columns)] = values - fitted
@@ -159,28 +159,28 @@ class LocalModel(Model[Weighed]):
 
     @property
     def radius_(self) -> float | None:
-        return self._first_fit.recipe.radius
+        return self._first_fit.settings.radius
 
     @property
     def neighbors_(self) -> int | None:
-        return self._first_fit.recipe.neighbors
+        return self._first_fit.settings.neighbors
 
     @property
     def degree_(self) -> int:
-        return self._first_fit.recipe.degree
+        return self._first_fit.settings.degree
 
     @property
     def weight_(self) -> str:
-        return self._first_fit.recipe.weight
+        return self._first_fit.settings.weight
 
     @property
     def guard_(self) -> bool:
-        return self._first_fit.recipe.guard
+        return self._first_fit.settings.guard
 
     @property
-    def _first_fit(self) -> LocalFit:
+    def _first_fit(self) -> MlsFit:
         self._require_fitted()
-        return self._parts[0].fit.local
+        return self._parts[0].fit.mls
 
     def _rows_of(self, part: Part[Weighed]) -> tuple[Integers, Integers]:
         """The user's rows of the sites in a part's fit, and of those that it ignores."""
@@ -201,24 +201,24 @@ class LocalModel(Model[Weighed]):
                 f"has degree {self.degree_}; use MLS(degree={order}) or higher"
             )
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
-        used = survey.used_rows()
+        used = training.used_rows()
 
         def extents() -> Any:
             if self._space.geographic:
-                return geographic_extents(survey.points[used])
+                return geographic_extents(training.points[used])
             low, high = _core.bounds(call(self.threads), sites[used])
             return np.subtract(high, low)
 
         count = len(sites[used])
-        recipe = Recipe.resolve(
+        settings = MlsSettings.resolve(
             self.get_params(), count, self._space.dims, extents, self._max_distance
         )
-        return {**recipe.to_settings(), "robust": flag("robust", self.robust)}
+        return {**settings.to_dict(), "robust": flag("robust", self.robust)}
 
-    def _recipe(self) -> Recipe:
-        return Recipe.from_settings(self.settings_, self._space.dims, self._max_distance)
+    def _mls_settings(self) -> MlsSettings:
+        return MlsSettings.from_dict(self.settings_, self._space.dims, self._max_distance)
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Weighed:
         trust = None
@@ -227,7 +227,7 @@ class LocalModel(Model[Weighed]):
             used = slice(None) if weights is None else weights > 0
             data = sites[used], values[used], None if weights is None else weights[used]
             trust[used] = robust_weights(
-                self.searcher, self._space, self._recipe(), data, self.threads
+                self.searcher, self._space, self._mls_settings(), data, self.threads
             )
             weights = trust if weights is None else trust * weights
         return self._weigh(self.searcher, sites, values, weights, trust)
@@ -245,24 +245,24 @@ class LocalModel(Model[Weighed]):
             kept, ignored = np.flatnonzero(weights), (sites[weights == 0], values[weights == 0])
             sites, values, weights = sites[kept], values[kept], weights[kept]
         data = sites, values, weights
-        local = LocalFit.build(searcher, self._space, self._recipe(), data, self.threads)
-        return Weighed(local, kept, ignored, trust)
+        mls = MlsFit.build(searcher, self._space, self._mls_settings(), data, self.threads)
+        return Weighed(mls, kept, ignored, trust)
 
     def _evaluate(
         self, fit: Weighed, targets: Targets, wanted: list[Directions], out: Floats
     ) -> Remarks:
-        return fit.local.evaluate(targets, wanted, out, self.threads)
+        return fit.mls.evaluate(targets, wanted, out, self.threads)
 
     def _fit_to_state(self, fit: Weighed) -> dict[str, Any]:
-        local, recipe = fit.local, fit.local.searcher._recipe
-        sites, values, weights = local.searcher._points(), local.values(self.threads), local.weights
+        mls, spec = fit.mls, fit.mls.searcher._spec
+        sites, values, weights = mls.searcher._points(), mls.values(self.threads), mls.weights
         if fit.kept is not None and fit.ignored is not None and weights is not None:
             gaps = np.delete(np.arange(len(fit.kept) + len(fit.ignored[0])), fit.kept)
             places = gaps - np.arange(len(gaps))
             sites = np.insert(sites, places, fit.ignored[0], axis=0)
             values = np.insert(values, places, fit.ignored[1], axis=0)
             weights = np.insert(weights, places, 0.0)
-        searcher = {**recipe["options"], "name": recipe["name"]}
+        searcher = {**spec["options"], "name": spec["name"]}
         return {
             "searcher": searcher,
             "sites": sites,

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Targets, as_floats
-from .._checks import choice, flag, positive, whole_number
-from .._runtime import call
-from ._base import Directions, Model, Remarks
+from ... import _core
+from ..._arrays import Floats, Targets, as_floats
+from ..._checks import choice, flag, positive, whole_number
+from ..._runtime import call
+from .._base import Directions, Model, Remarks
+from .._training_data import TrainingData
 from ._lattice import Lattice
-from ._survey import Survey
 
 _DEFAULT_WIDTHS = {"laguerre": 4.0, "wendland": 400.0}
 _SUMMATIONS = ("auto", "direct", "taylor", "separable")
@@ -85,7 +85,7 @@ class ApproximateMLS(Model[LatticeFit]):
         self._require_fitted()
         return any(part.fit.lattice.resampled for part in self._parts)
 
-    def _resolve(self, survey: Survey, sites: Floats) -> dict[str, Any]:
+    def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         return _checked(self.get_params())
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> LatticeFit:

@@ -6,14 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Targets
-from .._memory import require_memory
-from .._runtime import call
-from ._local_fit import LocalFit
-from ._recipe import Recipe
-from ._space import Space
-from ._support import term_count
+from ... import _core
+from ..._arrays import Floats, Targets
+from ..._memory import require_memory
+from ..._runtime import call
+from .._space import Space
+from .._support import term_count
+from ..mls import MlsFit, MlsSettings
 
 # Scattered sites get a lattice this fine, so that its sum adds little to the error of MLS.
 _NODES_PER_SITE, _MIN_NODES = 4, 1024
@@ -56,13 +55,13 @@ class Lattice:
         nodes = Targets(axes, self.shape)
         table = nodes.empty(values.shape[1])
         if self.resampled:
-            _local_fit(sites, values, order, threads).evaluate(nodes, [[]], table, threads)
+            _mls_fit(sites, values, order, threads).evaluate(nodes, [[]], table, threads)
             return table
         _core.arrange_on_lattice(call(threads, sites.size), sites, values, self.axes, table)
         if len(holes := np.flatnonzero(np.isnan(table[:, 0]))):
             indices = np.unravel_index(holes, self.shape)
             places = np.column_stack([axis[i] for axis, i in zip(axes, indices, strict=True)])
-            fit = _local_fit(sites, values, order, threads)
+            fit = _mls_fit(sites, values, order, threads)
             table[holes] = fit.at_sites(places, None, threads)[0]
         return table
 
@@ -77,10 +76,10 @@ def _even_spacing(extents: Floats, nodes: int) -> float:
         edges = edges[1:]
 
 
-def _local_fit(sites: Floats, values: Floats, order: int, threads: int | None) -> LocalFit:
+def _mls_fit(sites: Floats, values: Floats, order: int, threads: int | None) -> MlsFit:
     """MLS with its default support and guard, at the degree that matches the order."""
     count, dims = sites.shape
     degree = max(d for d in range(min(order, _MAX_DEGREE + 1)) if term_count(dims, d) <= _MAX_TERMS)
     params = {"degree": degree, "radius": None, "weight": None}
-    recipe = Recipe.resolve(params, count, dims, list, None)
-    return LocalFit.build("auto", Space(dims), recipe, (sites, values, None), threads)
+    settings = MlsSettings.resolve(params, count, dims, list, None)
+    return MlsFit.build("auto", Space(dims), settings, (sites, values, None), threads)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._arrays import Floats, Targets
-from .._progress import progress_share
-from .._runtime import call
-from ._local_fit import LocalFit
-from ._recipe import Recipe
-from ._space import Space
-from ._support import default_neighbors
+from ... import _core
+from ..._arrays import Floats, Targets
+from ..._progress import progress_share
+from ..._runtime import call
+from .._space import Space
+from .._support import default_neighbors
+from ._fit import MlsFit
+from ._settings import MlsSettings
 
 # Rounds against one scale for all sites go on while that scale falls; they strike out blunders
 # together with the sites that these spoil. Rounds against local scales then readmit the latter,
@@ -26,15 +26,17 @@ _BREADTH = 3
 def robust_weights(
     searcher: Any,
     space: Space,
-    recipe: Recipe,
+    settings: MlsSettings,
     data: tuple[Floats, Floats, Floats | None],
     threads: int | None,
 ) -> Floats:
     """A weight from 0 to 1 for each site of one field."""
     sites, values, given = data
-    neighbors = max(recipe.neighbors or 0, _BREADTH * default_neighbors(space.dims, recipe.degree))
-    recipe = Recipe(recipe.degree, None, neighbors, "tricube", 2.0, False, False, None)
-    fit = LocalFit.build(searcher, space, recipe, data, threads)
+    neighbors = max(
+        settings.neighbors or 0, _BREADTH * default_neighbors(space.dims, settings.degree)
+    )
+    settings = MlsSettings(settings.degree, None, neighbors, "tricube", 2.0, False, False, None)
+    fit = MlsFit.build(searcher, space, settings, data, threads)
     if len(sites) < 3 or np.ptp(values) == 0:
         return np.ones(len(sites))
     rows, targets = np.arange(len(sites)), Targets(sites, (len(sites),))
@@ -53,8 +55,8 @@ def robust_weights(
                 local_rounds += 1
                 sizes = np.empty_like(values)
                 _core.log_sizes(call(threads), residuals, max(scales[-1] / 2, rounding), sizes)
-                mean = LocalFit.on_index(
-                    fit.searcher, space, replace(recipe, degree=0), (sizes, given), threads
+                mean = MlsFit.on_index(
+                    fit.searcher, space, replace(settings, degree=0), (sizes, given), threads
                 )
                 trust = mean.at_sites(sites, rows, threads)[0][:, 0]
             else:
@@ -63,4 +65,4 @@ def robust_weights(
         if local_rounds == _LOCAL_ROUNDS:
             return np.where(trust > _core.REJECTED, trust, 0)
         weights = trust if given is None else trust * given
-        fit = LocalFit.on_index(fit.searcher, space, recipe, (values, weights), threads)
+        fit = MlsFit.on_index(fit.searcher, space, settings, (values, weights), threads)

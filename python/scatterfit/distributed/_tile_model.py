@@ -11,9 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._warnings import ScatterfitWarning
-from ..models import MLS, Shepard
-from ..models._recipe import Recipe
-from ..models._space import Space
+from ..models import MLS, MlsSettings, Shepard, Space
 from ._census import Census, as_columns, take_census, usable
 
 _REFUSALS = {
@@ -49,7 +47,7 @@ class TileModel:
     keywords: dict[str, Any]
     origin: NDArray | None  # with the matrix, the scaling of the whole data
     matrix: NDArray
-    recipe: Recipe
+    settings: MlsSettings
     fields: int
     limits: NDArray | None  # of each field
 
@@ -76,7 +74,7 @@ class TileModel:
         return result if self.limits is None else result.clip(*self.limits.T, out=result)
 
 
-def localise(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence[Any]) -> TileModel:
+def tile_model(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence[Any]) -> TileModel:
     for name, count, span in zip(fields, census.counts, census.value_range, strict=True):
         if not count or np.isinf(span).any():
             raise ValueError(f"column {name!r} has {'infinite' if count else 'no'} values")
@@ -90,12 +88,12 @@ def localise(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence[A
         turned = frame.map_partitions(_turn, matrix.tolist(), meta=pd.DataFrame(matrix[:0]))
         return np.ptp(take_census(turned, dims, 0).bounds, axis=1)
 
-    recipe = Recipe.resolve(keywords, census.sites, dims, extents, None)
+    settings = MlsSettings.resolve(keywords, census.sites, dims, extents, None)
     limits = census.value_range if isinstance(model.clip, str) else None
-    keywords |= {"scale": None, "radius": recipe.radius} | (
+    keywords |= {"scale": None, "radius": settings.radius} | (
         {} if limits is None else {"clip": None}
     )
-    return TileModel(type(model), keywords, space.origin, matrix, recipe, len(fields), limits)
+    return TileModel(type(model), keywords, space.origin, matrix, settings, len(fields), limits)
 
 
 def _turn(part: pd.DataFrame, matrix: list[list[float]]) -> pd.DataFrame:

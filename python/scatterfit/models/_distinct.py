@@ -1,0 +1,61 @@
+"""Sites that repeat, merged for the models that pass through their data."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Integers
+from .._runtime import call
+from .._warnings import warn
+
+# A fit is reported if it misses a value by more than this share of the values' range.
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """Sites without repeats, in the order of their first rows, with their mean values."""
+
+    sites: Floats
+    values: Floats
+    # The rows at each site, or None if none repeats.
+    counts: Floats | None
+    merged: int
+
+    @classmethod
+    def merge(cls, sites: Floats, values: Floats, threads: int | None) -> Self:
+        first = first_copies(sites, threads)
+        is_first = first == np.arange(len(sites))
+        merged = len(sites) - int(np.count_nonzero(is_first))
+        if not merged:
+            return cls(sites, values, None, 0)
+        site = (np.cumsum(is_first) - 1)[first]
+        counts, shifts = np.bincount(site).astype(float), values - values[first]
+        means = values[is_first]
+        for field, shift in enumerate(shifts.T):
+            means[:, field] += np.bincount(site, shift) / counts
+        conflicts = len(np.unique(site[shifts.any(axis=1)]))
+        differing = f" (the values differed at {conflicts:,} of the sites)" if conflicts else ""
+        warn(f"{merged:,} of {len(sites):,} rows were duplicate sites, merged by mean{differing}")
+        return cls(sites[is_first], means, counts, merged)
+
+    def tolerances(self) -> Floats:
+        """For each field, the largest residual that still counts as interpolation."""
+        low, high = self.values.min(axis=0), self.values.max(axis=0)
+        return _TOLERANCE * (high - low) + 1e-12 * np.maximum(abs(low), abs(high))
+
+    def report_misfit(self, residuals: Floats, remedy: str) -> None:
+        if (missed := ~(residuals <= self.tolerances())).any():
+            warn(
+                "the system is ill-conditioned or singular, and the fit misses the data by a "
+                f"residual of up to {residuals[missed].max():.3g}; {remedy}"
+            )
+
+
+def first_copies(points: Floats, threads: int | None) -> Integers:
+    """For each row, the first one with the same coordinates."""
+    first = np.empty(len(points), np.int32)
+    _core.first_copies(call(threads, points.size), points, first)
+    return first

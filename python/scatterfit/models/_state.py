@@ -1,0 +1,33 @@
+"""Checks of the arrays in a saved model, which may be damaged."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Integers, as_floats
+
+
+def checked_rows(name: str, rows: Any, count: int) -> Integers:
+    """Saved row numbers, which must ascend and lie below `count`."""
+    array = np.asarray(rows)
+    if array.ndim == 1 and array.dtype.kind in "iu" and len(array):
+        array = array.astype(np.int64)
+        if array[0] >= 0 and array[-1] < count and (array[1:] > array[:-1]).all():
+            return array
+    raise ValueError(f"the saved {name} must be ascending whole numbers below {count}")
+
+
+def saved_floats(state: dict[str, Any], name: str, *shape: int) -> Floats:
+    array = as_floats(name, state[name])
+    if not np.isfinite(array).all():
+        raise ValueError(f"the saved {name} must be finite")
+    return array.reshape(shape)
+
+
+def saved_integers(state: dict[str, Any], name: str, dtype: type[np.integer]) -> NDArray[Any]:
+    array = np.asarray(state[name])
+    converted = np.require(array, dtype, ["C", "A"]) if array.dtype.kind in "iu" else None
+    if converted is None or not np.array_equal(converted, array):
+        raise ValueError(f"the saved {name} must be whole numbers that fit {dtype.__name__}")
+    return converted.ravel()

@@ -1,0 +1,7 @@
+"""Trees and forests of radial fits to residuals."""
+
+from ._models import (
+    Regions as Regions,
+    ResidualForest as ResidualForest,
+    ResidualTree as ResidualTree,
+)
