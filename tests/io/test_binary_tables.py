@@ -11,9 +11,8 @@ import pyproj
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from scatterfit.io import FileFormatError, _las, _parquet, read_points, read_table
-from scatterfit.io._open import open_source
-from scatterfit.io._source import ReadOptions
+from scatterfit.io import FileFormatError, ReadOptions, open_source, read_points, read_table
+from scatterfit.io.readers import _las, _parquet
 
 ROWS = np.random.default_rng(1).random((50, 3)).round(3) + (5e5, 5e6, 1)
 FRAME = pd.DataFrame(ROWS, columns=list("xyz"))

@@ -10,9 +10,15 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from scatterfit import ScatterfitWarning
-from scatterfit.io import FileFormatError, _streams, _text, read_points, read_table
-from scatterfit.io._open import open_source
-from scatterfit.io._source import ReadOptions
+from scatterfit.io import (
+    FileFormatError,
+    ReadOptions,
+    _streams,
+    open_source,
+    read_points,
+    read_table,
+)
+from scatterfit.io.readers import _delimited
 
 ROWS = np.array([[0.5, 10.25, -3.5], [1.5, 11.0, 4.0], [2500.75, -12.5, 0.125], [3.0, 13.5, 6.0]])
 BODY = "0.5,10.25,-3.5\n1.5,11,4\n2500.75,-12.5,0.125\n3,13.5,6\n"
@@ -214,7 +220,7 @@ def test_numbers_are_read_to_the_last_bit(read, rng):
 def test_parts_cover_each_row_once_and_count_lines_from_the_top(tmp_path, monkeypatch):
     path = tmp_path / "a.csv"
     for size in (3, 17, 40):
-        monkeypatch.setattr(_text, "PART_BYTES", size)
+        monkeypatch.setattr(_delimited, "PART_BYTES", size)
         path.write_text("A title that is longer than a part\n" + CLEAN + BODY)
         source = open_source(path, ReadOptions())
         blocks = [block for part in source.parts() for block in source.numbers([0, 1, 2], part)]

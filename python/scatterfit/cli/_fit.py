@@ -15,8 +15,7 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit a model and save it, for grid and predict."""
-    from ..io import save
-    from ..io._open import expand
+    from ..io import expand, save
     from ._pipeline import check_outputs, fit_survey, on_sphere, open_tables, read_survey
 
     report = Report()

@@ -47,8 +47,7 @@ def grid(
     cluster: Cluster,
 ) -> None:
     """Fit scattered sites and write a regular grid."""
-    from ..io._grids import grid_format, is_geotiff
-    from ..io._open import expand
+    from ..io import expand, grid_format, is_geotiff
     from ._console import Report
     from ._pipeline import check_outputs
 

@@ -15,12 +15,18 @@ import numpy as np
 from .._progress import current_callback
 from .._warnings import ScatterfitWarning, warn
 from ..grid import Grid
-from ..io._errors import require
-from ..io._grids import grid_format, is_geotiff, open_grid
-from ..io._las import LasSource
-from ..io._points import Inputs, Selection, warn_of_markers
-from ..io._raster import Raster
-from ..io._source import Span
+from ..io import (
+    Inputs,
+    LasSource,
+    Raster,
+    Selection,
+    Span,
+    grid_format,
+    is_geotiff,
+    open_grid,
+    require,
+    warn_of_markers,
+)
 from ._console import Report
 from ._extent import Extent
 from ._grid import Cluster, Product

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from .._memory import require_memory
 from .._warnings import warn
 from ..grid import Grid
-from ..io._grids import grid_format, write_fields
-from ..io._raster import Raster
+from ..io import Raster, grid_format, write_fields
 from ._console import Report
 from ._extent import Extent, describe_grid
 from ._grid import Product

@@ -13,7 +13,7 @@ from scipy.interpolate import griddata
 from .._progress import progress_share
 from .._warnings import warn
 from ..config import from_config, read_config
-from ..io._names import distinct
+from ..io import distinct
 from ._pipeline import Survey, box
 
 _BLOCKS = 400

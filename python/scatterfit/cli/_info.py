@@ -10,13 +10,12 @@ from ._console import printable
 from ._options import Reading, TablesOrModel
 
 if TYPE_CHECKING:
-    from ..io._source import Source
+    from ..io import Source
 
 
 def info(paths: TablesOrModel, reading: Reading) -> None:
     """Describe tables, point clouds and saved models."""
-    from ..io._model import is_model
-    from ..io._open import expand, open_source
+    from ..io import expand, is_model, open_source
 
     options = replace(reading.options(), skip_bad=True)
     for number, path in enumerate(expand(paths)):
@@ -33,8 +32,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:
 
 
 def _of_model(path: str) -> Iterator[str]:
-    from ..io import load
-    from ..io._crs import describe_crs
+    from ..io import describe_crs, load
     from ._pipeline import describe_model, stored_labels
 
     model = load(path)
@@ -55,9 +53,7 @@ def _of_model(path: str) -> Iterator[str]:
 
 
 def _of_table(source: "Source") -> Iterator[str]:
-    from ..io._columns import choose_columns
-    from ..io._crs import describe_crs
-    from ..io._points import Selection
+    from ..io import Selection, choose_columns, describe_crs
     from ._pipeline import box
 
     numeric = [i for i, holds_numbers in enumerate(source.numeric) if holds_numbers]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ..io._source import ReadOptions
+    from ..io import ReadOptions
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -61,7 +61,7 @@ class Reading:
     sheet: Annotated[Text, option("NAME", "The sheet of a workbook, by name or number.")] = None
 
     def options(self) -> "ReadOptions":
-        from ..io._source import ReadOptions
+        from ..io import ReadOptions
 
         classes = numbers(self.classes, "--class") or []
         if not all(number in range(256) for number in classes):

@@ -10,22 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._warnings import warn
-from ..io import Points, load, read_metadata
-from ..io._atomic import by_extension, check_output
-from ..io._crs import (
+from ..io import (
     WGS84,
+    Inputs,
+    Points,
+    by_extension,
+    check_output,
     contradiction,
     could_be_degrees,
+    default_coords,
+    default_fields,
     describe_crs,
     is_geographic,
+    is_model,
+    load,
     named_as_degrees,
+    open_inputs,
     parse_crs,
+    read_metadata,
+    require,
     same_crs,
 )
-from ..io._errors import require
-from ..io._model import is_model
-from ..io._points import Inputs, open_inputs
-from ..io._raster import default_coords, default_fields
 from ._console import Report
 from ._longitudes import narrower_centre, wrap
 from ._options import Columns, Method, Reading

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..grid import Grid
-from ..io._atomic import replacing
+from ..io import replacing
 from ._pipeline import Labels
 
 Sites = tuple[NDArray, NDArray] | None

@@ -12,7 +12,7 @@ from ._console import Report
 from ._options import Columns, Method, Reading, TablesOrModel, Text, option, output
 
 if TYPE_CHECKING:
-    from ..io._source import Source
+    from ..io import Source
 
 
 def predict(
@@ -30,12 +30,17 @@ def predict(
     """Add a column of predictions to a table, for each field."""
     import pyarrow as pa
 
-    from ..io import write_table
-    from ..io._atomic import by_extension
-    from ..io._crs import could_be_degrees, same_crs
-    from ..io._names import distinct, fold
-    from ..io._open import expand, open_source
-    from ..io._tables import TABLE_FORMATS
+    from ..io import (
+        TABLE_FORMATS,
+        by_extension,
+        could_be_degrees,
+        distinct,
+        expand,
+        fold,
+        open_source,
+        same_crs,
+        write_table,
+    )
     from . import _pipeline as pipeline
     from ._longitudes import wrap
 
@@ -93,8 +98,7 @@ def _read_queries(
     source: "Source", given: str | None, coords: tuple[str, ...], report: Report
 ) -> NDArray:
     """Every row's coordinates, NaN where one is missing."""
-    from ..io._columns import choose_columns, listing
-    from ..io._points import Selection
+    from ..io import Selection, choose_columns, listing
 
     axes: list[int] = []
     for wanted in [given] if given else [coords, None]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import Grid
-from ..io._raster import Window
+from ..io import Window
 from ..search import make_searcher
 from ._console import Report
 from ._pipeline import Labels

@@ -9,7 +9,7 @@ from ._console import Report
 from ._options import Plot, Reading, Tables, Text, option, output
 
 if TYPE_CHECKING:
-    from ..io._source import Source
+    from ..io import Source
 
 _NORMAL_NAMES = ("nx,ny,nz", "normal_x,normal_y,normal_z", "normalx,normaly,normalz")
 
@@ -31,11 +31,7 @@ def surface(
     """Reconstruct a triangle mesh from a scanned point cloud."""
     import scatterfit
 
-    from ..io._atomic import by_extension
-    from ..io._mesh import MESH_FORMATS, write_mesh
-    from ..io._names import fold
-    from ..io._open import expand, open_source
-    from ..io._points import select
+    from ..io import MESH_FORMATS, by_extension, expand, fold, open_source, select, write_mesh
     from ._pipeline import check_outputs, report_rows
 
     report = Report()

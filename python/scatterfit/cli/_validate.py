@@ -49,9 +49,7 @@ def validate(
     reading: Reading,
 ) -> None:
     """Compare methods by their error at held-out sites."""
-    from ..io._atomic import by_extension
-    from ..io._open import expand
-    from ..io._tables import TABLE_FORMATS
+    from ..io import TABLE_FORMATS, by_extension, expand
     from ._holdout import assign_folds, candidates, score
     from ._pipeline import check_outputs, open_tables, read_survey
 
@@ -102,8 +100,7 @@ def _as_table(scores: list[dict[str, Any]]) -> str:
 
 
 def _write(path: Path, text: str, scores: list[dict[str, Any]]) -> None:
-    from ..io import write_table
-    from ..io._atomic import replacing
+    from ..io import replacing, write_table
 
     if path.suffix.lower() == ".json":
         with replacing(path) as partial:

@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 
 from ._errors import quoted
-from ._names import AXIS_PAIRS, axis_role, fold, is_counter
-from ._source import Source
+from .readers import Source
+from .text import AXIS_PAIRS, axis_role, fold, is_counter
 
 Columns = str | int | Sequence[str | int] | None
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import quoted, require
-from ._names import axis_role
+from .text import axis_role
 
 if TYPE_CHECKING:
     import pyproj

@@ -15,8 +15,7 @@ from ._atomic import StrPath
 from ._columns import Columns, choose_columns, find_columns, listing
 from ._crs import same_crs
 from ._errors import FileFormatError
-from ._open import expand, open_source
-from ._source import ReadOptions, Source, Span
+from .readers import ReadOptions, Source, Span, expand, open_source
 
 _USUAL_MARKERS = (
     -999.0,

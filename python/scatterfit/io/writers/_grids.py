@@ -11,17 +11,16 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from .._progress import current_callback
-from ..grid import Grid
-from ._atomic import StrPath, by_extension, replacing
-from ._crs import parse_crs
-from ._errors import require
+from ..._progress import current_callback
+from ...grid import Grid
+from .._atomic import StrPath, by_extension, replacing
+from .._crs import parse_crs
+from .._errors import require
+from ..text import distinct
 from ._geotiff import TILE, open_geotiff
-from ._names import distinct
 from ._netcdf import open_netcdf
-from ._numpy import write_npz
 from ._raster import PieceWriter, Raster, Window, default_coords, default_fields
-from ._tables import TABLE_FORMATS
+from ._tables import TABLE_FORMATS, write_npz
 from ._zarr import open_zarr
 
 

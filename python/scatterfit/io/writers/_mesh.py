@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._warnings import warn
-from ._atomic import StrPath, by_extension, replacing
+from ..._warnings import warn
+from .._atomic import StrPath, by_extension, replacing
 
 
 def _write_ply(path: Path, vertices: NDArray, faces: NDArray) -> None:

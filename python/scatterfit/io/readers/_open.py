@@ -10,16 +10,16 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from ._atomic import StrPath
-from ._errors import FileFormatError, reading
+from .._atomic import StrPath
+from .._errors import FileFormatError, reading
+from .._model import MANIFEST
+from .._streams import Stream
+from ._delimited import TextSource
 from ._excel import open_workbook
 from ._las import LasSource
-from ._model import MANIFEST
 from ._numpy import open_arrays
 from ._ply import open_ply
 from ._source import ReadOptions, Source
-from ._streams import Stream
-from ._text import TextSource
 
 _RASTERS = (b"II*\0", b"MM\0*", b"II+\0", b"CDF\x01", b"CDF\x02", b"\x89HDF")
 _DATA_ENDINGS = (".csv", ".tsv", ".xyz", ".dat", ".las", ".laz", ".ply", ".parquet", ".xlsx")

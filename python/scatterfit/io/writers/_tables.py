@@ -3,19 +3,20 @@
 import bz2
 import gzip
 import lzma
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from ._atomic import StrPath, by_extension, replacing
-from ._names import distinct
-from ._numbers import PLAIN_NUMBER
-from ._numpy import write_npz
+from .._atomic import StrPath, by_extension, replacing
+from ..text import PLAIN_NUMBER, distinct
 
 TableWriter = Callable[[pa.Table], None]
 _FORMULA = r"^(?:\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r])"
@@ -76,6 +77,14 @@ def _open_parquet(path: Path) -> Iterator[TableWriter]:
             writer.write_table(table)
 
         yield write
+
+
+def write_npz(path: Path, arrays: Mapping[str, NDArray]) -> None:
+    """As `numpy.savez`, but any name will do, even "file"."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 @contextmanager

@@ -1,17 +1,15 @@
 """NPY and NPZ. Nothing is ever unpickled."""
 
-import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ._errors import FileFormatError, reading
-from ._layout import MAX_COLUMNS
+from .._errors import FileFormatError, reading
+from .._streams import Stream
+from ..text import MAX_COLUMNS
 from ._source import ArrowSource, ReadOptions, Source
-from ._streams import Stream
 
 
 def open_arrays(stream: Stream, options: ReadOptions) -> Source:
@@ -56,12 +54,3 @@ def arrays_to_table(label: str, arrays: Mapping[str, NDArray]) -> pa.Table:
         raise FileFormatError(f"{label} needs arrays of one length to be a table; it has {shapes}")
     native = (np.ascontiguousarray(c, c.dtype.newbyteorder("=")) for c in columns)
     return pa.table([pa.array(column) for column in native], names=names)
-
-
-def write_npz(path: Path, arrays: Mapping[str, NDArray]) -> None:
-    """As `numpy.savez`, but any name will do, even "file"."""
-
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)

@@ -5,11 +5,11 @@ import io
 from dataclasses import replace
 from typing import Any
 
-from ._errors import FileFormatError, reading, require
-from ._numbers import is_number
+from .._errors import FileFormatError, reading, require
+from .._streams import Stream
+from ..text import is_number
+from ._delimited import TextSource
 from ._source import ReadOptions, Source
-from ._streams import Stream
-from ._text import TextSource
 
 
 class _SheetSource(TextSource):

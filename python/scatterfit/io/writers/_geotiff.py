@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .._warnings import warn
+from ..._warnings import warn
 from ._raster import PieceWriter, Raster, Window
 
 TILE = 256

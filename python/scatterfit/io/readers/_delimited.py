@@ -11,12 +11,20 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from .._warnings import warn
-from ._errors import FileFormatError, quoted
-from ._layout import COMMENT, SPACES, SPREADSHEET_ERROR, WIDE_GAP, WIDE_SPACES, find_layout
-from ._numbers import standardise, to_floats
+from ..._warnings import warn
+from .._errors import FileFormatError, quoted
+from .._streams import MAX_LINE_BYTES, LineBlocks, Stream, arrow_reader, detect_encoding
+from ..text import (
+    COMMENT,
+    SPACES,
+    SPREADSHEET_ERROR,
+    WIDE_GAP,
+    WIDE_SPACES,
+    find_layout,
+    standardise,
+    to_floats,
+)
 from ._source import ReadOptions, Source, Span
-from ._streams import MAX_LINE_BYTES, LineBlocks, Stream, arrow_reader, detect_encoding
 
 PART_BYTES = 2**26
 _SAMPLE_BYTES, _SAMPLE_LINES = 2**18, 1000

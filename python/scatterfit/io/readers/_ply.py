@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._errors import FileFormatError, reading, require
+from .._errors import FileFormatError, reading, require
+from .._streams import Stream
 from ._numpy import arrays_to_table
 from ._source import ArrowSource, ReadOptions, Source
-from ._streams import Stream
 
 
 def open_ply(stream: Stream, options: ReadOptions) -> Source:

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .._warnings import warn
-from ._errors import FileFormatError, reading, require
+from ..._warnings import warn
+from .._errors import FileFormatError, reading, require
+from .._streams import Stream
 from ._source import PART_ROWS, ReadOptions, Source, Span
-from ._streams import Stream
 
 _BLOCK_POINTS = 500_000
 

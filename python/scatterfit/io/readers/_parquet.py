@@ -7,9 +7,9 @@ from itertools import accumulate, pairwise
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._errors import reading
+from .._errors import reading
+from .._streams import Stream, arrow_reader
 from ._source import PART_ROWS, ArrowSource, ReadOptions, Span
-from ._streams import Stream, arrow_reader
 
 
 class ParquetSource(ArrowSource):

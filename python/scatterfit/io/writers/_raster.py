@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..grid import Grid
-from ._crs import is_geographic, named_as_degrees, parse_crs
-from ._names import distinct
+from ...grid import Grid
+from .._crs import is_geographic, named_as_degrees, parse_crs
+from ..text import distinct
 
 Window = tuple[slice, ...]
 # Takes a window of the grid and its values, one array for each field.

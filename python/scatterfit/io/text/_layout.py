@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from ._errors import FileFormatError, quoted
+from .._errors import FileFormatError, quoted
 from ._names import axis_role
 from ._numbers import holds_numbers, is_number, is_numberlike, is_text
 

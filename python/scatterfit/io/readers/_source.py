@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._errors import FileFormatError, quoted
-from ._numbers import Notation, detect_notations, holds_numbers, is_number, parse_numbers, to_floats
+from .._errors import FileFormatError, quoted
+from ..text import Notation, detect_notations, holds_numbers, is_number, parse_numbers, to_floats
 
 Span = tuple[int, int]
 PART_ROWS = 2_000_000
