@@ -7,6 +7,7 @@ from ._atomic import by_extension as by_extension
 from ._atomic import check_output as check_output
 from ._atomic import replacing as replacing
 from ._columns import choose_columns as choose_columns
+from ._columns import find_columns as find_columns
 from ._columns import listing as listing
 from ._crs import WGS84 as WGS84
 from ._crs import contradiction as contradiction
@@ -25,6 +26,7 @@ from ._points import Points, read_points, read_table
 from ._points import Selection as Selection
 from ._points import open_inputs as open_inputs
 from ._points import select as select
+from ._points import usable_rows as usable_rows
 from ._points import warn_of_markers as warn_of_markers
 from .readers import LasSource as LasSource
 from .readers import ReadOptions as ReadOptions
@@ -32,6 +34,7 @@ from .readers import Source as Source
 from .readers import Span as Span
 from .readers import expand as expand
 from .readers import open_source as open_source
+from .text import axis_role as axis_role
 from .text import distinct as distinct
 from .text import fold as fold
 from .writers import MESH_FORMATS as MESH_FORMATS
