@@ -22,6 +22,7 @@ lint: .venv/dev.installed
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # Runs every asv benchmark once on a few sites, and asserts no timing.

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from . import _core
 from ._griddata import griddata
 from ._memory import TooLargeError
+from ._pickles import publish
 from ._progress import report_progress
 from ._warnings import ScatterfitWarning
 from .config import from_config
@@ -59,6 +60,8 @@ __all__ = [
     "save",
     "tune",
 ]
+
+publish(__name__, Mesh, NotFittedError, ScatterfitWarning, TooLargeError)
 
 
 def instruction_set() -> str:

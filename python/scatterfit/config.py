@@ -7,27 +7,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import models
 from ._checks import choice
-from .models import Model
+from .models import MODEL_CLASSES, Model
 from .search import parse_searcher
 
 __all__ = ["from_config", "method_names", "model_class", "read_config"]
 
-_CLASSES: dict[str, type[Model]] = {
-    member._method: member
-    for member in vars(models).values()
-    if isinstance(member, type) and hasattr(member, "_method")
-}
-
 
 def method_names() -> list[str]:
     """What `method` can be."""
-    return sorted(_CLASSES)
+    return sorted(MODEL_CLASSES)
 
 
 def model_class(method: str) -> type[Model]:
-    return _CLASSES[choice("method", method, method_names())]
+    return MODEL_CLASSES[choice("method", method, method_names())]
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from scatterfit.io import FileFormatError, read_metadata
 
 pytestmark = pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")
 
-FORMAT_1 = Path(__file__).parent / "format1"
+SAMPLES = sorted(Path(__file__).parent.glob("format*/*.model"))
 POINTS = np.random.default_rng(0).random((150, 2))
 VALUES = np.sin(3 * POINTS)
 QUERIES = np.random.default_rng(1).random((40, 2))
@@ -54,9 +54,8 @@ def test_a_loaded_model_predicts_the_same_bits(tmp_path, config):
     assert_array_equal(loaded.predict(QUERIES), model.predict(QUERIES))
 
 
-@pytest.mark.parametrize("method", sf.config.method_names())
-def test_files_of_format_1_stay_readable(method):
-    path = FORMAT_1 / f"{method}.model"
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_files_of_every_format_stay_readable(path):
     recorded = read_metadata(path)
     assert_allclose(
         sf.load(path).predict(recorded["queries"]), recorded["values"], rtol=0, atol=1e-10
@@ -80,8 +79,8 @@ def test_a_truncated_file(saved):
     [
         (
             "scatterfit.json",
-            lambda b: json.dumps(json.loads(b) | {"format": 2}),
-            "format 2.*upgrade",
+            lambda b: json.dumps(json.loads(b) | {"format": 3}),
+            "format 3.*upgrade",
         ),
         ("scatterfit.json", lambda b: b.replace(b'"degree": 2', b'"degree": 1'), "altered"),
         ("scatterfit.json", lambda b: b"[" * 10**5, "cannot be read"),
@@ -109,6 +108,16 @@ def test_a_pickle_is_never_run(tmp_path):
     with pytest.raises(FileFormatError, match="another kind of file"):
         sf.load(tmp_path / "model")
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_subclass_is_refused_rather_than_saved_as_its_base(tmp_path):
+    class Doubled(sf.MLS):
+        def predict(self, queries):
+            return 2 * super().predict(queries)
+
+    with pytest.raises(TypeError, match="Doubled is a subclass.*use pickle"):
+        sf.save(Doubled().fit(POINTS, VALUES), tmp_path / "model")
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_unfitted_model_is_not_saved(tmp_path):

@@ -13,24 +13,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._memory import require_memory
+from ..config import model_class
+from ..models import STATE_FORMAT, Model
 from ._atomic import StrPath, replacing
 from ._errors import FileFormatError, reading
 
-FORMAT = 1
 MANIFEST, CHECKSUM = "scatterfit.json", "sha256"
 _MAX_MANIFEST_BYTES = 2**26
 _KINDS = "biuf"
 
 
 def save(model: Any, path: StrPath, *, metadata: Mapping[str, Any] | None = None) -> None:
-    """Write a fitted model to `path`, with any `metadata` that JSON can hold."""
-    if not hasattr(model, "_to_state"):
+    """Write a fitted model to a file that later versions read, and that holds no code.
+
+    Parameters
+    ----------
+    model : Model
+        One of scatterfit's own models, fitted. Pickle a subclass of your own instead.
+    path : str or path
+        The file, which is replaced only once the new one is whole.
+    metadata : mapping, optional
+        Anything that JSON can hold. `scatterfit.io.read_metadata` gives it back.
+    """
+    if not isinstance(model, Model):
         raise TypeError(
             f"save takes a scatterfit model and then a path, not {type(model).__name__}"
         )
+    if not model._is_built_in():
+        raise TypeError(
+            f"{type(model).__name__} is a subclass, whose code a saved model cannot hold, so it "
+            "would load as another kind of model; use pickle, or fit and save its base class"
+        )
     arrays: list[NDArray] = []
     content = {
-        "format": FORMAT,
+        "format": STATE_FORMAT,
         "method": model._method,
         "state": _encode(model._to_state(), arrays),
         "metadata": dict(metadata or {}),
@@ -48,9 +64,18 @@ def save(model: Any, path: StrPath, *, metadata: Mapping[str, Any] | None = None
 
 
 def load(path: StrPath) -> Any:
-    """Read a model that `save` or `scatterfit fit` wrote."""
-    from ..config import model_class
+    """Read a model that `save` or `scatterfit fit` wrote, in this or an earlier version.
 
+    Parameters
+    ----------
+    path : str or path
+        The saved model. No code in it is run, so it need not be trusted.
+
+    Returns
+    -------
+    Model
+        Fitted, and predicting what it did when it was saved.
+    """
     with _open(path) as (archive, manifest, content):
         arrays = [_read_array(archive, f"{number}.npy") for number in range(content["arrays"])]
         with archive.open(CHECKSUM) as member:
@@ -60,7 +85,18 @@ def load(path: StrPath) -> Any:
 
 
 def read_metadata(path: StrPath) -> dict[str, Any]:
-    """The `metadata` that a model was saved with."""
+    """The `metadata` that a model was saved with.
+
+    Parameters
+    ----------
+    path : str or path
+        The saved model, whose arrays are not read.
+
+    Returns
+    -------
+    dict
+        Empty if there was none.
+    """
     with _open(path) as (_, _, content):
         return dict(content["metadata"])
 
@@ -94,10 +130,10 @@ def _open(path: StrPath) -> Iterator[tuple[zipfile.ZipFile, bytes, dict[str, Any
             with archive.open(MANIFEST) as member:
                 manifest = member.read(_MAX_MANIFEST_BYTES)
             content = json.loads(manifest)
-            if content["format"] != FORMAT:
+            if content["format"] not in range(1, STATE_FORMAT + 1):
                 raise FileFormatError(
                     f"{label} is a model of format {content['format']!r:.20}, newer than the "
-                    f"format {FORMAT} that this scatterfit reads; upgrade scatterfit"
+                    f"format {STATE_FORMAT} that this scatterfit reads; upgrade scatterfit"
                 )
             yield archive, manifest, content
 

@@ -1,6 +1,12 @@
 """The models. All follow scikit-learn's habits."""
 
-from ._base import Model
+from .._pickles import publish
+from ._base import (
+    MODEL_CLASSES as MODEL_CLASSES,
+    STATE_FORMAT as STATE_FORMAT,
+    Model,
+    unpickle_model,
+)
 from ._distinct import first_copies as first_copies
 from ._estimator import NotFittedError
 from ._space import Space as Space
@@ -32,3 +38,5 @@ __all__ = [
     "Shepard",
     "band_order",
 ]
+
+publish(__name__, Diagnosis, Regions, unpickle_model)

@@ -25,6 +25,10 @@ Fit = TypeVar("Fit")
 Directions = list[list[float]]
 # How many queries each remark of a call's one warning applies to.
 Remarks = Counter[str]
+# Of saved files and pickles. It rises when earlier states would be read wrongly as they are.
+STATE_FORMAT = 2
+# By the name that config files, saved models and pickles use.
+MODEL_CLASSES: dict[str, type["Model"]] = {}
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,14 @@ class Model(Estimator, Generic[Fit]):
     _clip: Floats | None
     _max_distance: float | None
 
+    # The attributes that `_from_state` rebuilds.
+    _fitted_names: frozenset[str] = frozenset()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_method" in vars(cls) and cls.__module__.startswith(f"{__package__}."):
+            MODEL_CLASSES[cls._method] = cls
+
     def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         """Check the parameters, and settle those left open, as JSON values. `sites` is embedded."""
         raise NotImplementedError
@@ -83,6 +95,11 @@ class Model(Estimator, Generic[Fit]):
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Fit:
         """Must check all that it reads, `settings_` included."""
         raise NotImplementedError
+
+    @classmethod
+    def _upgrade_state(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """A state of format 1, changed so that today's code computes what it did."""
+        return state
 
     def _check_derivative(self, order: int) -> None:
         raise ValueError(f"{type(self).__name__} gives no derivatives; MLS does")
@@ -152,10 +169,12 @@ class Model(Estimator, Generic[Fit]):
     def _fit(self, points: Any, values: Any, sample_weight: Any) -> Self:
         # Work on a fresh model, so that a failure or Ctrl-C leaves this one as it was.
         fresh = type(self)(**self.get_params())
+        given = set(vars(fresh))
         training = TrainingData.check(points, values, sample_weight, self.threads)
         fresh._column_names = _column_names(points)
         fresh._fit_training(training)
-        vars(self).update(vars(fresh))
+        names = self._fitted_names.union(vars(fresh).keys() - given)
+        vars(self).update(vars(fresh), _fitted_names=names)
         return self
 
     def _fit_training(self, training: TrainingData) -> None:
@@ -231,6 +250,7 @@ class Model(Estimator, Generic[Fit]):
         """A tree of dicts, lists, JSON values and arrays, from which `_from_state` rebuilds all."""
         self._require_fitted()
         return {
+            "format": STATE_FORMAT,
             "params": {name: _plain(value) for name, value in self.get_params().items()},
             "settings": self.settings_,
             "n_sites": self.n_sites_,
@@ -254,7 +274,12 @@ class Model(Estimator, Generic[Fit]):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
+        if (found := state.get("format", 1)) not in range(1, STATE_FORMAT + 1):
+            raise ValueError(f"this model is of a later format, {found!r:.20}; upgrade scatterfit")
+        if found == 1:
+            state = cls._upgrade_state(state)
         model = cls(**state["params"])
+        given = set(vars(model))
         if isinstance(model.clip, list):
             model.clip = tuple(model.clip)
         thread_count(model.threads)
@@ -291,13 +316,25 @@ class Model(Estimator, Generic[Fit]):
         if sorted(column for part in parts for column in part.columns.tolist()) != [*range(fields)]:
             raise ValueError("the saved fits do not cover each field once")
         model._parts = parts
+        model._fitted_names = frozenset(vars(model).keys() - given)
         return model
 
+    @classmethod
+    def _is_built_in(cls) -> bool:
+        return cls in MODEL_CLASSES.values()
+
     def __reduce__(self) -> tuple[Any, ...]:
-        own = {k: v for k, v in vars(self).items() if k in self.get_params() or k == "trials_"}
-        if not self.__sklearn_is_fitted__():
-            return type(self), (), own
-        return type(self)._from_state, (self._to_state(),), own
+        rebuilt = self._fitted_names | {"_fitted_names"}
+        own = {name: value for name, value in vars(self).items() if name not in rebuilt}
+        kind = self._method if self._is_built_in() else type(self)
+        state = self._to_state() if self.__sklearn_is_fitted__() else None
+        return unpickle_model, (kind, state), own
+
+
+def unpickle_model(kind: str | type[Model], state: dict[str, Any] | None) -> Model:
+    """Pickles name this function, so it keeps its name and its arguments."""
+    model_class = MODEL_CLASSES[kind] if isinstance(kind, str) else kind
+    return model_class() if state is None else model_class._from_state(state)
 
 
 def report(remarks: Remarks, total: int, noun: str = "queries") -> None:
