@@ -1,5 +1,6 @@
 """Neighbour search, by any searcher that has a name."""
 
+from .._pickles import publish
 from ._plugin import PluginSearcher as PluginSearcher
 from ._protocol import Nearest, Neighbors, NeighborSearcher
 from ._registry import (
@@ -7,6 +8,7 @@ from ._registry import (
     build_searcher as build_searcher,
     make_searcher,
     parse_searcher as parse_searcher,
+    rebuild_searcher,
     register_searcher,
 )
 from ._searcher import QueryBatch as QueryBatch, Searcher as Searcher, query_work as query_work
@@ -19,3 +21,5 @@ __all__ = [
     "make_searcher",
     "register_searcher",
 ]
+
+publish(__name__, Nearest, Neighbors, rebuild_searcher)
