@@ -65,6 +65,16 @@ class Space:
         self.native.embed(call(threads, points.size), points, embedded)
         return embedded
 
+    def unembed(self, sites: Floats, near: Floats) -> Floats:
+        """The user's coordinates; where these repeat, as longitudes do, those nearest to `near`."""
+        if self.geographic:
+            x, y, z = sites.T
+            turn = (np.degrees(np.arctan2(y, x)) - near[0] + 180) % 360 - 180
+            return np.column_stack([near[0] + turn, np.degrees(np.arctan2(z, np.hypot(x, y)))])
+        if self.origin is None or self.matrix is None:
+            return sites
+        return sites @ np.linalg.inv(self.matrix).T + self.origin
+
     def direction(self, axis: int) -> list[float]:
         """What a unit step along one of the user's axes becomes."""
         return (np.eye(self.dims) if self.matrix is None else self.matrix)[:, axis].tolist()
