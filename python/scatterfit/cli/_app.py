@@ -14,12 +14,12 @@ import typer
 from ._console import say
 from ._demo import demo
 from ._fit import fit
-from ._grid import grid
 from ._info import info
 from ._options import with_option_groups
 from ._predict import predict
 from ._surface import surface
 from ._validate import validate
+from .grid import grid
 
 app = typer.Typer(
     add_completion=False,

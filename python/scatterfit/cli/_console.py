@@ -20,7 +20,8 @@ def say(text: str) -> None:
 class Report:
     """Times the steps of a command, and prints what it did."""
 
-    def __init__(self) -> None:
+    def __init__(self, suggests_geographic: bool = True) -> None:
+        self.suggests_geographic = suggests_geographic
         self._start = time.perf_counter()
         self._steps: dict[str, float] = {}
 

@@ -19,11 +19,13 @@ def demo(
     """Rebuild a real terrain from scattered heights."""
     import scatterfit
 
-    from ._pipeline import Labels, check_outputs
-    from ._preview import Preview
+    from ._results import check_outputs
+    from .sites import Labels
 
     check_outputs([], None, plot)
     from matplotlib.cbook import get_sample_data
+
+    from .pictures import Preview
 
     with np.load(str(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as dem:
         truth = dem["elevation"][::-1].T.astype(np.float64)  # stored north up

@@ -16,16 +16,18 @@ def fit(
 ) -> None:
     """Fit a model and save it, for grid and predict."""
     from ..io import expand, save
-    from ._pipeline import check_outputs, fit_survey, on_sphere, open_tables, read_survey
+    from ._models import fit_sites
+    from ._results import check_outputs
+    from .sites import LoadedSites, open_tables
 
     report = Report()
     paths = expand(paths)
     check_outputs([*paths, method.config], path)
     model = method.build()
     inputs = open_tables(paths, columns, reading, None, report)
-    survey = read_survey(inputs, columns.crs, on_sphere(model), report)
-    fit_survey(model, survey, report)
-    labels = survey.labels
+    sites = LoadedSites(inputs, columns.crs, model, report)
+    fit_sites(model, sites, report)
+    labels = sites.labels
     metadata = {"coords": labels.coords, "fields": labels.fields, "crs": labels.crs}
     with report.step("write"):
         save(model, path, metadata=metadata)

@@ -14,7 +14,7 @@ from .._progress import progress_share
 from .._warnings import warn
 from ..config import from_config, read_config
 from ..io import distinct
-from ._pipeline import Survey, box
+from .sites import LoadedSites, box
 
 _BLOCKS = 400
 
@@ -86,7 +86,7 @@ def assign_folds(
     return (np.random.default_rng(seed).permutation(groups) % folds)[group], size
 
 
-def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict[str, Any]]:
+def score(models: Mapping[str, Any], sites: LoadedSites, fold: NDArray) -> list[dict[str, Any]]:
     """A row for each field and model, best first, over the sites that every model predicted."""
     errors, seconds, failures = {}, {}, set()
     ours = {name for name, model in models.items() if not isinstance(model, _Baseline)}
@@ -97,7 +97,7 @@ def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict
                 progress_share(number / len(models), (number + 1) / len(models)),
                 warnings.catch_warnings(record=True) as caught,
             ):
-                errors[name] = _held_out(model, survey, fold) - survey.values
+                errors[name] = _held_out(model, sites, fold) - sites.values
         except (ValueError, MemoryError, RuntimeError) as error:
             failures.add(name)
             if failures >= (ours or set(models)):
@@ -108,8 +108,8 @@ def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict
         if caught:
             warn(f"{name}: {caught[0].message}")
     scores = []
-    for i, field in enumerate(survey.labels.fields):
-        known = ~np.isnan(survey.values[:, i])
+    for i, field in enumerate(sites.labels.fields):
+        known = ~np.isnan(sites.values[:, i])
         answered = {name: ~np.isnan(error[:, i]) for name, error in errors.items()}
         common = np.all([mask for mask in answered.values() if mask.any()] or [known], axis=0)
         rows = [
@@ -122,15 +122,15 @@ def score(models: Mapping[str, Any], survey: Survey, fold: NDArray) -> list[dict
     return scores
 
 
-def _held_out(model: Any, survey: Survey, fold: NDArray) -> NDArray:
-    result = np.empty_like(survey.values)
+def _held_out(model: Any, sites: LoadedSites, fold: NDArray) -> NDArray:
+    result = np.empty_like(sites.values)
     folds = fold.max() + 1
     for number in range(folds):
         out = fold == number
         with progress_share(number / folds, (number + 0.5) / folds):
-            model.fit(survey.points[~out], survey.values[~out])
+            model.fit(sites.points[~out], sites.values[~out])
         with progress_share((number + 0.5) / folds, (number + 1) / folds):
-            result[out] = model.predict(survey.points[out])
+            result[out] = model.predict(sites.points[out])
     return result
 
 

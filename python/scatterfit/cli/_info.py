@@ -33,7 +33,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:
 
 def _of_model(path: str) -> Iterator[str]:
     from ..io import describe_crs, load
-    from ._pipeline import describe_model, stored_labels
+    from ._models import describe_model, stored_labels
 
     model = load(path)
     labels = stored_labels(path, model)
@@ -54,7 +54,7 @@ def _of_model(path: str) -> Iterator[str]:
 
 def _of_table(source: "Source") -> Iterator[str]:
     from ..io import Selection, choose_columns, describe_crs
-    from ._pipeline import box
+    from .sites import box
 
     numeric = [i for i, holds_numbers in enumerate(source.numeric) if holds_numbers]
     spans, missing = np.full((len(numeric), 2), np.nan), np.zeros(len(numeric), dtype=int)

@@ -41,34 +41,35 @@ def predict(
         same_crs,
         write_table,
     )
-    from . import _pipeline as pipeline
-    from ._longitudes import wrap
+    from ._models import fit_sites, load_model, saved_model
+    from ._results import Tally, check_outputs, split_fields
+    from .sites import LoadedSites, box, open_tables, wrap
 
     report = Report()
     paths = expand(paths)
     by_extension(path, TABLE_FORMATS, "a table")
-    pipeline.check_outputs([*paths, at, method.config], path)
+    check_outputs([*paths, at, method.config], path)
     if at == "-" and "-" in paths:
         raise ValueError("standard input can hold the sites or the queries, not both")
-    saved = pipeline.saved_model(paths)
+    saved = saved_model(paths)
     # Options that pick rows describe INPUT, unless there is no table but the queries.
     options = reading.options()
     source = open_source(at, options if saved else replace(options, classes=(), skip_rows=0))
     if saved:
-        model, labels = pipeline.load_model(saved, columns, method, report)
+        model, labels = load_model(saved, columns, method, report)
         queries = _read_queries(source, at_coords, labels.coords, report)
     else:
         model = method.build()
-        inputs = pipeline.open_tables(paths, columns, reading, None, report)
+        inputs = open_tables(paths, columns, reading, None, report)
         queries = _read_queries(source, at_coords, inputs.coords, report)
-        survey = pipeline.read_survey(inputs, columns.crs, pipeline.on_sphere(model), report)
-        labels = survey.labels
-        pipeline.fit_survey(model, survey, report)
+        sites = LoadedSites(inputs, columns.crs, model, report)
+        labels = sites.labels
+        fit_sites(model, sites, report)
     if source.crs and labels.crs and not same_crs(source.crs, labels.crs):
         warn(f"{source.label} is in another CRS than the sites, and is not reprojected")
     data_box = np.asarray(model.bounds_)
-    if labels.degrees and could_be_degrees(pipeline.box(queries)):
-        wrap(queries[:, 0], data_box[0].mean())
+    if labels.degrees and could_be_degrees(box(queries)):
+        wrap(queries, data_box[0].mean())
     margin = np.ptp(data_box, axis=1).max()
     far = ((queries < data_box[:, 0] - margin) | (queries > data_box[:, 1] + margin)).any(axis=1)
     if far.any() and margin > 0:
@@ -77,8 +78,8 @@ def predict(
             "in the same order and units?"
         )
     with report.step("predict"):
-        fields = pipeline.split_fields(model.predict(queries), len(labels.fields), 1)
-    tally = pipeline.Tally(labels.fields, model.value_range_)
+        fields = split_fields(model.predict(queries), len(labels.fields), 1)
+    tally = Tally(labels.fields, model.value_range_)
     tally.add(fields)
     tally.tell(report, "rows")
     with report.step("write"):

@@ -32,7 +32,8 @@ def surface(
     import scatterfit
 
     from ..io import MESH_FORMATS, by_extension, expand, fold, open_source, select, write_mesh
-    from ._pipeline import check_outputs, report_rows
+    from ._results import check_outputs
+    from .sites import report_rows
 
     report = Report()
     paths = expand(paths)
@@ -63,7 +64,7 @@ def surface(
     with report.step("write"):
         write_mesh(path, mesh.vertices, mesh.faces)
     if plot:
-        from ._plot import draw_mesh
+        from .pictures import draw_mesh
 
         with report.step("plot"):
             draw_mesh(plot, mesh.vertices, mesh.faces)

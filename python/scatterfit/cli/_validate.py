@@ -51,7 +51,8 @@ def validate(
     """Compare methods by their error at held-out sites."""
     from ..io import TABLE_FORMATS, by_extension, expand
     from ._holdout import assign_folds, candidates, score
-    from ._pipeline import check_outputs, open_tables, read_survey
+    from ._results import check_outputs
+    from .sites import LoadedSites, open_tables
 
     report = Report()
     paths = expand(paths)
@@ -66,12 +67,12 @@ def validate(
     chosen = bool(names or configs)
     models = candidates(names if chosen else _USUAL, configs or [], settings.keywords(), chosen)
     inputs = open_tables(paths, columns, reading, None, report)
-    survey = read_survey(inputs, columns.crs, settings.geographic, report)
-    fold, size = assign_folds(survey.points, folds, blocks, block_size, seed)
+    sites = LoadedSites(inputs, columns.crs, settings, report)
+    fold, size = assign_folds(sites.points, folds, blocks, block_size, seed)
     split = f"{folds} folds of " + (f"blocks of edge {size:.4g}" if size else "scattered sites")
     report.line("split", split)
     with report.step("validate"):
-        scores = score(models, survey, fold)
+        scores = score(models, sites, fold)
     result = {
         "split": "blocks" if size else "scattered",
         "block_size": size,
@@ -85,7 +86,7 @@ def validate(
     if path:
         _write(path, text, scores)
     if plot:
-        from ._plot import draw_errors
+        from .pictures import draw_errors
 
         draw_errors(plot, scores, split)
     report.finish(path, plot)

@@ -1,11 +1,11 @@
-"""scatterfit grid"""
+"""What the grid command is asked for."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+from .._options import Columns, Method, Plot, Reading, Text, flag, option, output
 from ._extent import Extent
-from ._options import Columns, Method, Plot, Reading, TablesOrModel, Text, flag, option, output
 
 
 @dataclass
@@ -37,31 +37,11 @@ class Cluster:
             raise ValueError("--worker-memory limits the processes of --workers N")
 
 
-def grid(
-    paths: TablesOrModel,
-    product: Product,
-    columns: Columns,
-    extent: Extent,
-    method: Method,
-    reading: Reading,
-    cluster: Cluster,
-) -> None:
-    """Fit scattered sites and write a regular grid."""
-    from ..io import expand, grid_format, is_geotiff
-    from ._console import Report
-    from ._pipeline import check_outputs
-
-    report = Report()
-    paths = expand(paths)
-    grid_format(product.path, extent.dims)
-    check_outputs([*paths, method.config], product.path, product.plot)
-    dims = extent.dims or (2 if is_geotiff(product.path) else None)
-    if cluster.workers or cluster.scheduler:
-        from ._grid_tiled import grid_tiled
-
-        grid_tiled(paths, product, columns, extent, dims, method, reading, cluster, report)
-    else:
-        from ._grid_whole import grid_whole
-
-        grid_whole(paths, product, columns, extent, dims, method, reading, report)
-    report.finish(product.path, product.plot)
+@dataclass(frozen=True)
+class Request:
+    paths: list[str]
+    product: Product
+    columns: Columns
+    extent: Extent
+    method: Method
+    reading: Reading

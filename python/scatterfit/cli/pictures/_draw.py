@@ -1,4 +1,4 @@
-"""Pictures of curves, maps, slices, errors and meshes. No window is ever opened."""
+"""The figures."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,9 +12,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..grid import Grid
-from ..io import replacing
-from ._pipeline import Labels
+from ...grid import Grid
+from ...io import replacing
+from ..sites import Labels
 
 Sites = tuple[NDArray, NDArray] | None
 _EMPTY = "0.72"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._progress import progress_share
-from ..grid import Grid
-from ..models import MlsFamily
-from ..search import make_searcher
+from ..._progress import progress_share
+from ...grid import Grid
+from ...models import MlsFamily
+from ...search import make_searcher
 
 _NODES_AT_ONCE = 2**20
 

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._memory import TooLargeError, format_bytes
-from ..grid import Grid
-from ._options import Text, numbers, option
+from ..._memory import TooLargeError, format_bytes
+from ...grid import Grid
+from .._options import Text, numbers, option
 
 MAX_CELLS = 10**11
 _DEFAULT_CELLS = (100_000, 4_000_000)
@@ -69,11 +69,11 @@ class Extent:
             )
 
     def grid(self, data_box: NDArray, sites: int, points: NDArray | None = None) -> Grid:
-        """The grid for `sites` sites within `data_box`; `points` may show them to be a raster."""
+        """The grid for `sites` sites within `data_box`; a sample may show a raster."""
         box = np.array(data_box if self._box is None else self._box, dtype=np.float64)
         steps = None if self._steps is None else np.array(self._steps)
         if self._box is None and points is not None and self.registration == "cell":
-            lattice = _lattice_steps(points)
+            lattice = _lattice_steps(points, sites)
             if lattice is not None and self._agrees(lattice, box):
                 steps = lattice if steps is None else steps
                 box += np.outer(np.broadcast_to(steps, len(box)), (-0.5, 0.5))
@@ -99,16 +99,13 @@ class Extent:
         return self._steps is None or np.allclose(self._steps, lattice, rtol=1e-6, atol=0)
 
 
-def _lattice_steps(points: NDArray) -> NDArray | None:
+def _lattice_steps(points: NDArray, sites: int) -> NDArray | None:
     """The spacing of sites that fill most of a regular lattice."""
     steps, nodes = [], 1
     for column in points.T:
-        # A sample rules out scattered sites without sorting them all.
-        if len(column) > 10**5 and len(np.unique(column[:: len(column) // 50_000])) > 40_000:
-            return None
         levels = np.unique(column)
         nodes *= len(levels)
-        if len(levels) < 3 or nodes > 2 * len(points):
+        if len(levels) < 3 or nodes > 2 * sites:
             return None
         step = (levels[-1] - levels[0]) / (len(levels) - 1)
         if not np.allclose(np.diff(levels), step, rtol=1e-6, atol=0):
