@@ -76,7 +76,6 @@ class Index:
         neighbors: int,
     ) -> None: ...
     def points(self, call: _Call, out: _Floats) -> None: ...
-    def count_radius(self, call: _Call, asked: _Asked, radii: _Floats, counts: _Int64s) -> None: ...
     def mask_radius(
         self, call: _Call, asked: _Asked, radii: _Floats, budget: int, counts: _Int64s
     ) -> HitMasks | None: ...
@@ -199,7 +198,7 @@ def contour(
     call: _Call, patches: Patches, solution: _Solution, index: Index, reaches: _Floats, edge: float
 ) -> tuple[_Floats, _Int32s]: ...
 
-class Quasi:
+class LatticeSum:
     summation: str
     def __init__(
         self, call: _Call, axes: _Axes, table: _Floats, settings: dict[str, Any]

@@ -98,7 +98,8 @@ class Searcher:
 
     def _count(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> None:
         for rows, batch in self._requests(targets, self._space, radii=radii):
-            self._index.count_radius(self._call(targets), batch, of_rows(radii, rows), counts[rows])
+            own = of_rows(radii, rows)
+            self._index.mask_radius(self._call(targets), batch, own, 0, counts[rows])
 
     def _mark(self, targets: Targets, radii: Floats, counts: NDArray[np.int64]) -> Marked | None:
         """Counts, and may return notes that spare the listing a second search."""

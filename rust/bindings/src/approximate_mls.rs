@@ -34,14 +34,14 @@ impl Settings {
 }
 
 #[pyclass(frozen, module = "scatterfit._core")]
-struct Quasi(core::Quasi);
+struct LatticeSum(core::LatticeSum);
 
 #[pymethods]
-impl Quasi {
+impl LatticeSum {
     #[new]
     fn new(py: Python, call: Call, axes: Axes, table: Input, settings: Settings) -> Outcome<Self> {
         let (axes, table, settings) = (to_core(&axes), slice(&table)?, settings.to_core()?);
-        call.run(py, |job| core::Quasi::new(job, &axes, table, &settings).map(Self))
+        call.run(py, |job| core::LatticeSum::new(job, &axes, table, &settings).map(Self))
     }
 
     #[getter]
@@ -68,7 +68,7 @@ impl Quasi {
 
 #[pyfunction]
 fn ghost_layers(settings: Settings) -> Outcome<usize> {
-    Ok(core::ghost_layers(&settings.to_core()?)?)
+    Ok(settings.to_core()?.generator(1)?.ghost_layers())
 }
 
 #[pyfunction]
@@ -96,7 +96,7 @@ fn arrange_on_lattice(
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
-    module.add_class::<Quasi>()?;
+    module.add_class::<LatticeSum>()?;
     module.add_function(wrap_pyfunction!(ghost_layers, module)?)?;
     module.add_function(wrap_pyfunction!(recognize_lattice, module)?)?;
     module.add_function(wrap_pyfunction!(arrange_on_lattice, module)?)

@@ -99,19 +99,6 @@ impl Index {
         })
     }
 
-    fn count_radius(
-        &self,
-        py: Python,
-        call: Call,
-        batch: QueryBatch,
-        radii: Input,
-        mut counts: Output<i64>,
-    ) -> Outcome<()> {
-        let (queries, radii, counts) = (batch.queries()?, slice(&radii)?, slice_mut(&mut counts)?);
-        let lists = batch.lists();
-        call.run(py, |job| self.0.count_radius(job, &queries, lists, radii, counts))
-    }
-
     fn mask_radius(
         &self,
         py: Python,

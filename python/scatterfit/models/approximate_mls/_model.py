@@ -23,7 +23,7 @@ _OUTSIDE = "are NaN: they lie more than a spacing outside the lattice (MLS extra
 @dataclass(frozen=True)
 class LatticeFit:
     lattice: Lattice
-    native: _core.Quasi
+    native: _core.LatticeSum
     fields: int
 
 
@@ -95,7 +95,7 @@ class ApproximateMLS(Model[LatticeFit]):
         return self._fit_table(lattice, table)
 
     def _fit_table(self, lattice: Lattice, table: Floats) -> LatticeFit:
-        native = _core.Quasi(call(self.threads), lattice.axes, table, self.settings_)
+        native = _core.LatticeSum(call(self.threads), lattice.axes, table, self.settings_)
         return LatticeFit(lattice, native, table.shape[-1])
 
     def _evaluate(

@@ -1,7 +1,7 @@
 //! Separable sums on a grid: each axis is summed once for all the queries that share it.
 
-use super::nodes::Nodes;
-use super::separable::{BLOCK, Factors, combine_rows, products};
+use super::nodes::{BLOCK, Nodes};
+use super::separable::{Factors, combine_rows, products};
 use crate::geometry::{Queries, Space};
 use crate::runtime::{Buffer, Job};
 use crate::simd::Isa;

@@ -1,4 +1,4 @@
-//! The sum as it is written: one weight for each node.
+//! The sum as it is written: one weight Ψ(‖x − xⱼ‖² / D) for each node.
 
 use super::generator::{Family, Generator};
 use super::nodes::{Nodes, PerAxis, Window};

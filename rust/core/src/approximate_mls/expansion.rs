@@ -8,18 +8,19 @@ use std::f64::consts::PI;
 
 /// The most that truncation may cost a query, relative to the field's largest magnitude.
 const TOLERANCE: f64 = 1e-8;
+/// A longer series would leave the cache, and the cluster is then summed directly.
 const MAX_DEGREES: usize = 40;
 const MAX_TERMS: usize = 4096;
 /// Distances and radii here are in units of √width. Larger clusters would cancel digits.
 const MAX_RADIUS: f64 = 2.0;
-/// Errors are tabulated at this many distances, this far apart.
+/// Errors are tabulated at this many distances, this far apart: out to 12, past any reach.
 const DISTANCES: usize = 48;
 const STEP: f64 = 0.25;
 /// Rough cycles for each cluster visited, and for each step of its recurrence.
 const CLUSTER_COST: f64 = 50.0;
 const TERM_COST: f64 = 1.5;
 
-pub struct Plan {
+pub struct ClusterPlan {
     /// Nodes along each side of a cluster.
     pub edge: usize,
     /// An expansion keeps the degrees below this at most; a cluster that needs more is summed.
@@ -32,7 +33,7 @@ pub struct Plan {
     errors: Vec<[f64; MAX_DEGREES + 1]>,
 }
 
-impl Plan {
+impl ClusterPlan {
     pub fn cheapest(nodes: &Nodes, generator: &Generator) -> Self {
         let widest = 2.0 * MAX_RADIUS * (generator.width / nodes.dims() as f64).sqrt() + 1.0;
         let edges = (1..32).flat_map(|doublings| [3usize << doublings, 4 << doublings]);

@@ -1,4 +1,6 @@
 //! Generating functions: a radial weight times the polynomial that makes its moments vanish.
+//!
+//! Laguerre-Gauss: Ψ(y) = π^(−s/2) L_d^(s/2)(y) e^(−y), of order 2d + 2 in s dimensions.
 
 use crate::kernels::WENDLAND_C2;
 use crate::simd::{Isa, Vector};
@@ -64,6 +66,11 @@ impl Generator {
             Family::Wendland => 1.0,
         };
         (square * self.width).sqrt()
+    }
+
+    /// The ghost nodes at each end of an axis: the reach, and room for queries a spacing outside.
+    pub fn ghost_layers(&self) -> usize {
+        self.reach().ceil() as usize + 1
     }
 
     /// The distance over which the weight, without its polynomial, falls to about 1/e.

@@ -4,6 +4,7 @@ use crate::geometry::{Bounds, Points};
 use crate::runtime::{Buffer, Job, ranges};
 use crate::{Result, ensure};
 
+/// Sites between checks for cancellation: well under a millisecond.
 const CHUNK: usize = 1 << 15;
 /// A site may miss its node by this share of the spacing, besides rounding.
 const JITTER: f64 = 1e-6;

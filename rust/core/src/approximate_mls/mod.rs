@@ -1,6 +1,6 @@
 //! Approximate moving least squares (Fasshauer): a weighted sum of lattice values, with no solves.
 //!
-//! Distances are in lattice spacings, so each axis may have its own.
+//! Qf(x) = D^(−s/2) Σⱼ f(xⱼ) Ψ(‖x − xⱼ‖² / D), with distances in each axis's own spacing.
 
 mod convolution;
 mod direct;
@@ -11,8 +11,9 @@ mod model;
 mod nodes;
 mod separable;
 mod taylor;
+#[cfg(test)]
+mod tests;
 
 pub use generator::Family;
 pub use lattice::{Axis, arrange, recognize};
-pub use model::{Quasi, Settings, Summation};
-pub use nodes::ghost_layers;
+pub use model::{LatticeSum, Settings, Summation};

@@ -1,8 +1,8 @@
-//! A fitted quasi-interpolant, and the choice of how to sum it.
+//! The sum over a lattice, and the choice of how to sum it.
 
 use super::convolution::Convolution;
 use super::direct::add_window;
-use super::expansion::Plan;
+use super::expansion::ClusterPlan;
 use super::generator::{Family, Generator};
 use super::lattice::Axis;
 use super::nodes::{MAX_AXES, Nodes, PerAxis, Window, varying};
@@ -45,12 +45,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub(super) fn generator(&self, dims: usize) -> Result<Generator> {
+    pub fn generator(&self, dims: usize) -> Result<Generator> {
         Generator::new(self.family, self.order, self.width, dims)
     }
 }
 
-pub struct Quasi {
+pub struct LatticeSum {
     dims: usize,
     nodes: Nodes,
     generator: Generator,
@@ -61,7 +61,7 @@ pub struct Quasi {
     cost: f64,
 }
 
-impl Quasi {
+impl LatticeSum {
     /// `table` is by node in C order, then field.
     pub fn new(job: &Job, axes: &[Axis], table: &[f64], settings: &Settings) -> Result<Self> {
         let generator = settings.generator(varying(axes)?.len())?;
@@ -74,7 +74,7 @@ impl Quasi {
         let nodes = Nodes::new(job, axes, table, &generator)?;
         let factors = allowed(Summation::Separable).then(|| Factors::new(&nodes, &generator));
         let mut cost = factors.as_ref().map_or(f64::INFINITY, |factors| factors.cost(&nodes));
-        let plan = allowed(Summation::Taylor).then(|| Plan::cheapest(&nodes, &generator));
+        let plan = allowed(Summation::Taylor).then(|| ClusterPlan::cheapest(&nodes, &generator));
         let mut clusters = None;
         if let Some(plan) = plan.filter(|plan| factors.is_none() || plan.cost < cost) {
             cost = plan.cost;

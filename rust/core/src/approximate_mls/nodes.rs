@@ -2,14 +2,15 @@
 
 use super::generator::Generator;
 use super::lattice::{Axis, node_count};
-use super::model::Settings;
-use super::separable::BLOCK;
 use crate::geometry::Ordering;
 use crate::runtime::{Buffer, Job, try_filled};
 use crate::{Error, Result, ensure};
 
-/// The most axes along which a lattice may have more than one node.
+/// The most axes with more than one node. The ghosts of more would fit in no memory.
 pub const MAX_AXES: usize = 12;
+/// Numbers that the kernels take at a time: whole vectors for any instruction set, and the
+/// nodes in reach at the default width.
+pub const BLOCK: usize = 24;
 /// Vector kernels read, with weights of 0, up to this far past the last node.
 const SLACK: usize = BLOCK * (MAX_AXES + 1);
 
@@ -54,15 +55,6 @@ pub struct Nodes {
     values: Buffer<f64>,
 }
 
-/// The ghost nodes at each end of an axis: the reach, and room for queries a spacing outside.
-pub fn ghost_layers(settings: &Settings) -> Result<usize> {
-    settings.generator(1).map(|generator| layers_for(&generator))
-}
-
-fn layers_for(generator: &Generator) -> usize {
-    generator.reach().ceil() as usize + 1
-}
-
 /// The axes that vary; one of the others stands in if none does.
 pub fn varying(axes: &[Axis]) -> Result<Vec<(usize, Axis)>> {
     let sound = |axis: &Axis| {
@@ -77,7 +69,7 @@ pub fn varying(axes: &[Axis]) -> Result<Vec<(usize, Axis)>> {
 impl Nodes {
     /// `table` is by node in C order, then field.
     pub fn new(job: &Job, axes: &[Axis], table: &[f64], generator: &Generator) -> Result<Self> {
-        let (kept, ghosts) = (varying(axes)?, layers_for(generator));
+        let (kept, ghosts) = (varying(axes)?, generator.ghost_layers());
         let count = node_count(axes).unwrap_or(usize::MAX);
         ensure!(
             !table.is_empty() && table.len().is_multiple_of(count),

@@ -4,14 +4,10 @@
 
 use super::direct::lane_numbers;
 use super::generator::{Generator, laguerre};
-use super::nodes::{Nodes, PerAxis};
+use super::nodes::{BLOCK, Nodes, PerAxis};
 use crate::runtime::Aligned;
 use crate::simd::{Isa, Vector};
 use std::f64::consts::PI;
-
-/// Numbers that the kernels take at a time: whole vectors for any instruction set, and the
-/// nodes in reach at the default width.
-pub const BLOCK: usize = 24;
 
 pub struct Factors {
     /// The factor of each degree.
@@ -78,7 +74,7 @@ impl Factors {
     ) {
         let (dims, terms, len) = (nodes.dims(), self.terms(), self.len);
         let (weights, rest) =
-            scratch.sized(self.scratch_len(nodes)).split_at_mut(dims * terms * len);
+            scratch.sized((dims * terms + 1) * len + terms).split_at_mut(dims * terms * len);
         let (row, shares) = rest.split_at_mut(len);
         for k in 0..dims {
             self.weights(isa, nodes, k, places[k], &mut weights[k * terms * len..]);
@@ -119,10 +115,6 @@ impl Factors {
                 return;
             }
         }
-    }
-
-    pub fn scratch_len(&self, nodes: &Nodes) -> usize {
-        (nodes.dims() * self.terms() + 1) * self.len + self.terms()
     }
 }
 

@@ -4,7 +4,7 @@
 //! follow from a query's coordinates. A vector holds consecutive clusters along the last axis.
 
 use super::direct::{add_window, lane_numbers};
-use super::expansion::Plan;
+use super::expansion::ClusterPlan;
 use super::generator::{Generator, laguerre};
 use super::nodes::{MAX_AXES, Nodes, PerAxis, Window};
 use crate::kernels::Basis;
@@ -24,7 +24,7 @@ struct Step {
 }
 
 pub struct Clusters {
-    plan: Plan,
+    plan: ClusterPlan,
     basis: Basis,
     steps: Vec<Step>,
     /// The Laguerre polynomials up to the generator's, which the recurrence passes through.
@@ -38,7 +38,7 @@ pub struct Clusters {
 }
 
 impl Clusters {
-    pub fn new(job: &Job, nodes: &Nodes, generator: &Generator, plan: Plan) -> Result<Self> {
+    pub fn new(job: &Job, nodes: &Nodes, generator: &Generator, plan: ClusterPlan) -> Result<Self> {
         let (dims, half) = (nodes.dims(), nodes.dims() as f64 / 2.0);
         let basis = Basis::new(dims, plan.degrees.saturating_sub(1));
         let steps = (1..basis.terms()).map(|term| {

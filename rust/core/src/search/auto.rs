@@ -1,6 +1,6 @@
 //! The choice between the G-Octree and the kd-tree.
 
-use super::{Sizing, goctree};
+use super::grid::goctree;
 use crate::geometry::{Bounds, Points};
 
 /// The G-Octree stays ahead until a site's leaf holds about this many times its fair share.
@@ -10,14 +10,12 @@ const MAX_CROWDING: f64 = 4.0;
 const FEW_SITES: f64 = 24.0;
 const SMALL_SHARE: f64 = 5e-4;
 
-pub(super) fn suits_goctree(points: Points, bounds: &Bounds, sizing: Sizing, radius: f64) -> bool {
+/// `is_fixed` says that all searches will have this radius.
+pub fn suits_goctree(points: Points, bounds: &Bounds, radius: f64, is_fixed: bool) -> bool {
     let len = points.len();
     let depths = goctree::depths(bounds, len, radius);
     let matches_radius = |axis: usize| goctree::edge(bounds, axis, depths[axis]) <= 2.0 * radius;
-    if matches!(sizing, Sizing::Radius(_))
-        && bounds.dims() <= 3
-        && (0..bounds.dims()).all(matches_radius)
-    {
+    if is_fixed && bounds.dims() <= 3 && (0..bounds.dims()).all(matches_radius) {
         // However crowded a leaf is, a ball of its own size takes a fair part of it.
         return true;
     }

@@ -1,6 +1,7 @@
 //! No structure at all: the "classical" baseline of the papers.
 
-use super::{LeafCache, Reach, Run, Searcher, Sites};
+use super::searcher::{LeafCache, Reach, Searcher};
+use super::sites::{Run, Sites};
 use crate::Result;
 use crate::geometry::{Ordering, Points};
 use crate::runtime::Job;

@@ -1,7 +1,11 @@
 //! The sites in the order of one searcher, chosen by name or from how they are spread.
 
-use super::{Lists, Searcher, Sites, auto, blocks, brute, goctree, kdtree, octree};
-use crate::geometry::{Bounds, Ordering, Points, Queries};
+use super::grid::{blocks, goctree};
+use super::searcher::Searcher;
+use super::sites::Sites;
+use super::tree::{kdtree, octree};
+use super::{auto, brute};
+use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::Job;
 use crate::{Result, ensure};
 
@@ -26,28 +30,12 @@ pub enum Sizing {
     Neighbors(usize),
 }
 
-impl Sizing {
-    fn radius(self, bounds: &Bounds, len: usize) -> f64 {
-        match self {
-            Self::Radius(radius) => radius,
-            Self::Neighbors(k) => bounds.radius_holding(1.25 * k.max(4) as f64 / len as f64),
-        }
-    }
-}
-
 /// Sites in a searcher's order, with that searcher. It never changes once built.
 pub struct Index {
     sites: Sites,
     searcher: Box<dyn Searcher>,
     bounds: Bounds,
     name: &'static str,
-}
-
-fn boxed(
-    name: &'static str,
-    (sites, searcher): (Sites, impl Searcher + 'static),
-) -> (&'static str, Sites, Box<dyn Searcher>) {
-    (name, sites, Box::new(searcher))
 }
 
 impl Index {
@@ -58,24 +46,37 @@ impl Index {
             "{len} sites are more than the {MAX_SITES} that one index holds; work in tiles"
         );
         let bounds = Bounds::of(job, points)?;
-        let radius = sizing.radius(&bounds, len);
-        ensure!(radius >= 0.0, "the radius must not be negative or NaN");
-        let (name, sites, searcher) = match kind {
-            Kind::Auto if auto::suits_goctree(points, &bounds, sizing, radius) => {
-                boxed("goctree", goctree::build(job, points, &bounds, radius, None)?)
-            }
-            Kind::Auto => boxed("kdtree", kdtree::build(job, points, None)?),
-            Kind::GOctree { depth } => {
-                boxed("goctree", goctree::build(job, points, &bounds, radius, depth)?)
-            }
-            Kind::KdTree { leaf_size } => boxed("kdtree", kdtree::build(job, points, leaf_size)?),
-            Kind::Octree { leaf_size } => {
-                boxed("octree", octree::build(job, points, &bounds, leaf_size)?)
-            }
-            Kind::Blocks => boxed("blocks", blocks::build(job, points, &bounds, radius)?),
-            Kind::Brute => boxed("brute", brute::build(job, points)?),
+        let radius = match sizing {
+            Sizing::Radius(radius) => radius,
+            Sizing::Neighbors(k) => bounds.radius_holding(1.25 * k.max(4) as f64 / len as f64),
         };
-        Ok(Self { sites, searcher, bounds, name })
+        ensure!(radius >= 0.0, "the radius must not be negative or NaN");
+        let is_fixed = matches!(sizing, Sizing::Radius(_));
+        match kind {
+            Kind::Auto if auto::suits_goctree(points, &bounds, radius, is_fixed) => {
+                Self::of("goctree", goctree::build(job, points, &bounds, radius, None), bounds)
+            }
+            Kind::Auto => Self::of("kdtree", kdtree::build(job, points, None), bounds),
+            Kind::GOctree { depth } => {
+                Self::of("goctree", goctree::build(job, points, &bounds, radius, depth), bounds)
+            }
+            Kind::KdTree { leaf_size } => {
+                Self::of("kdtree", kdtree::build(job, points, leaf_size), bounds)
+            }
+            Kind::Octree { leaf_size } => {
+                Self::of("octree", octree::build(job, points, &bounds, leaf_size), bounds)
+            }
+            Kind::Blocks => Self::of("blocks", blocks::build(job, points, &bounds, radius), bounds),
+            Kind::Brute => Self::of("brute", brute::build(job, points), bounds),
+        }
+    }
+
+    fn of(
+        name: &'static str,
+        built: Result<(Sites, impl Searcher)>,
+        bounds: Bounds,
+    ) -> Result<Self> {
+        built.map(|(sites, searcher)| Self { sites, searcher: Box::new(searcher), bounds, name })
     }
 
     #[inline(always)]
@@ -104,16 +105,5 @@ impl Index {
 
     pub fn bytes(&self) -> usize {
         self.sites.bytes() + self.searcher.bytes()
-    }
-
-    /// Fails unless these queries, and their lists if any, can be put to this index.
-    pub fn check(&self, queries: &Queries, lists: Option<&Lists>) -> Result<()> {
-        let dims = queries.space().embedded_dims();
-        ensure!(dims == self.sites.dims(), "the queries and the sites differ in dimension");
-        // Lists name rows, which are positions only where the sites keep the caller's order.
-        let fit =
-            |lists: &Lists| self.name == "brute" && lists.fits(queries.len(), self.sites.len());
-        ensure!(lists.is_none_or(fit), "the neighbour lists do not belong to this search");
-        Ok(())
     }
 }

@@ -1,12 +1,33 @@
 //! The sites, stored by axis in a searcher's order.
 
-use super::query::GROUP;
 use crate::Result;
 use crate::geometry::Points;
 use crate::runtime::{Buffer, Job, SharedF64, ranges};
 use crate::simd::MAX_LANES;
 
+/// Sites in one task; their rows and one column fill the first-level cache.
 const CHUNK: usize = 1 << 12;
+/// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
+/// processor that guards against speculation holds later loads back until that is known.
+pub const GROUP: usize = 16;
+
+/// Consecutive positions in a searcher's order.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Run {
+    pub start: u32,
+    pub end: u32,
+    /// All of its sites are known to lie in the ball.
+    pub inside: bool,
+}
+
+/// Appends a run, as part of the last one where they touch.
+#[inline(always)]
+pub fn push_run(runs: &mut Vec<Run>, run: Run) {
+    match runs.last_mut() {
+        Some(last) if last.end == run.start && last.inside == run.inside => last.end = run.end,
+        _ => runs.push(run),
+    }
+}
 
 /// The sites in a searcher's order, one array per coordinate.
 ///

@@ -1,4 +1,4 @@
-use super::{Index, Kind, LeafCache, SearchCursor, Sizing, goctree};
+use super::{Index, Kind, SearchCursor, Sizing, grid::goctree, leaf_cache::LeafCache};
 use crate::geometry::{Points, square_distance, square_limit};
 use crate::runtime::{Job, Pool, sort_by_key};
 use crate::simd::Level;

@@ -1,16 +1,15 @@
 //! Marching cubes that follow the surface outwards from the data, so that the field is evaluated
 //! only at the corners of cubes which the surface cuts.
 
-use super::Triple;
 use super::cases::{CASES, face_corners};
+use super::cloud::Triple;
 use crate::geometry::{Points, Queries, Space};
 use crate::rbf::Blend;
 use crate::runtime::Job;
 use crate::search::Index;
 use crate::{Error, Result, ensure};
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
-use std::hash::{BuildHasherDefault, Hasher};
 
 /// A node of the lattice, or the cube of which it is the low corner: `BITS` for each axis.
 type Key = u64;
@@ -37,7 +36,7 @@ pub struct Contour<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Standing {
+enum Proximity {
     Near,
     Far,
     Dropped,
@@ -46,29 +45,11 @@ enum Standing {
 struct Cube {
     key: Key,
     negative: u8,
-    standing: Standing,
+    proximity: Proximity,
 }
 
 /// The standard hasher would take most of the time.
-#[derive(Default)]
-struct KeyHasher(u64);
-
-impl Hasher for KeyHasher {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    fn write_u64(&mut self, key: u64) {
-        let product = u128::from(self.0 ^ key) * 0x9e37_79b9_7f4a_7c15;
-        self.0 = (product >> 64) as u64 ^ product as u64;
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
-type Table<T> = HashMap<Key, T, BuildHasherDefault<KeyHasher>>;
+type Table<T> = FxHashMap<Key, T>;
 
 fn room<T, E>(reserved: std::result::Result<(), E>, items: usize) -> Result<()> {
     reserved.map_err(|_| Error::Memory(items.saturating_mul(2 * size_of::<T>())))
@@ -108,19 +89,19 @@ impl Contour<'_> {
 
         // Whatever is far from the data and runs on to an open edge goes.
         let mut open: Vec<usize> =
-            (0..cubes.len()).filter(|&i| cubes[i].standing == Standing::Dropped).collect();
+            (0..cubes.len()).filter(|&i| cubes[i].proximity == Proximity::Dropped).collect();
         while let Some(cube) = open.pop() {
             job.check()?;
             let around: Vec<usize> =
                 cubes[cube].neighbors().filter_map(|key| seen.get(&key).copied()?).collect();
             for other in around {
-                if cubes[other].standing == Standing::Far {
-                    cubes[other].standing = Standing::Dropped;
+                if cubes[other].proximity == Proximity::Far {
+                    cubes[other].proximity = Proximity::Dropped;
                     open.push(other);
                 }
             }
         }
-        cubes.retain(|cube| cube.standing != Standing::Dropped);
+        cubes.retain(|cube| cube.proximity != Proximity::Dropped);
         self.triangulate(job, &values, &cubes)
     }
 
@@ -157,7 +138,7 @@ impl Contour<'_> {
                     cubes.push(cube);
                 }
             }
-            let growing = cubes[first..].iter().filter(|cube| cube.standing != Standing::Dropped);
+            let growing = cubes[first..].iter().filter(|cube| cube.proximity != Proximity::Dropped);
             wave =
                 growing.flat_map(Cube::neighbors).filter(|key| !seen.contains_key(key)).collect();
         }
@@ -187,8 +168,8 @@ impl Contour<'_> {
             let corners: [f64; 8] = std::array::from_fn(|i| values[&corner(key, i)]);
             let negative = (0..8).fold(0, |bits, i| bits | u8::from(corners[i] < 0.0) << i);
             let ends = corners.iter().any(|value| value.is_nan());
-            let standing = if ends { Standing::Dropped } else { Standing::Near };
-            (ends || !matches!(negative, 0 | 255)).then_some(Cube { key, negative, standing })
+            let proximity = if ends { Proximity::Dropped } else { Proximity::Near };
+            (ends || !matches!(negative, 0 | 255)).then_some(Cube { key, negative, proximity })
         };
         let mut cubes: Vec<Cube> = keys.iter().filter_map(cut).collect();
         let centres: Vec<Triple> = cubes.iter().map(|cube| self.place(cube.key, 0.5)).collect();
@@ -199,8 +180,8 @@ impl Contour<'_> {
         for ((cube, distance), row) in cubes.iter_mut().zip(distances).zip(rows) {
             let [near, far] = self.reaches.get(row as usize).copied().unwrap_or_default();
             let gap = distance - self.edge * 0.75f64.sqrt();
-            if cube.standing == Standing::Near && (gap > near || gap.is_nan()) {
-                cube.standing = if gap <= far { Standing::Far } else { Standing::Dropped };
+            if cube.proximity == Proximity::Near && (gap > near || gap.is_nan()) {
+                cube.proximity = if gap <= far { Proximity::Far } else { Proximity::Dropped };
             }
         }
         Ok(cubes)

@@ -1,6 +1,6 @@
 //! The normal of the plane that best fits each point's neighbours, a point to a lane.
 
-use super::Cloud;
+use super::cloud::Cloud;
 use crate::runtime::{Job, ranges};
 use crate::simd::{Isa, Vector};
 use crate::{Result, dispatch, ensure};

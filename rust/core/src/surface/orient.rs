@@ -1,23 +1,23 @@
 //! Turns normals to one side of the surface, along a minimum spanning tree (Hoppe and others).
 
-use super::{Cloud, Triple, dot, minus};
+use super::cloud::{Cloud, Triple, dot, minus};
 use crate::runtime::{Job, sort_by_key, try_filled};
 use crate::{Result, ensure};
 
-/// Doubts are sorted in this many steps.
+/// Misalignments are rounded to this many steps, so that a counting sort orders them.
 const STEPS: usize = 1 << 12;
-/// Neighbours whose doubt is below this must lie on one smooth sheet.
+/// Neighbours whose misalignment is below this must lie on one smooth sheet.
 const SURE: f64 = 0.25;
 /// A piece that bulges less than this share of its size has no outside to speak of.
 const FLAT: f64 = 0.15;
 
 /// Disjoint sets, in which each point knows whether it is turned against its parent.
-struct Forest {
+struct SignedSets {
     parents: Vec<(u32, bool)>,
     sizes: Vec<u32>,
 }
 
-impl Forest {
+impl SignedSets {
     fn root(&mut self, mut point: usize) -> (usize, bool) {
         let mut turned = false;
         while self.parents[point].0 as usize != point {
@@ -44,7 +44,7 @@ impl Forest {
 
 /// From 0 to 2. It is low for parallel normals side by side, and high across a crease or from one
 /// face of a thin part to the other.
-fn doubt(cloud: Cloud, normals: &[Triple], a: usize, b: usize) -> f64 {
+fn misalignment(cloud: Cloud, normals: &[Triple], a: usize, b: usize) -> f64 {
     let step = minus(cloud.points[b], cloud.points[a]);
     let rise = dot(step, normals[a]).abs().max(dot(step, normals[b]).abs());
     1.0 - dot(normals[a], normals[b]).abs() + rise / dot(step, step).sqrt().max(f64::MIN_POSITIVE)
@@ -58,21 +58,22 @@ pub fn orient(job: &Job, cloud: Cloud, normals: &mut [f64]) -> Result<(usize, us
     ensure!(len * k <= u32::MAX as usize, "{len} points are too many to orient; thin the cloud");
     let normals = normals.as_chunks_mut().0;
     let ends = |edge: usize| (edge / k, cloud.neighbors[edge] as usize);
-    let step = |doubt: f64| (((doubt / 2.0).sqrt() * STEPS as f64) as usize).min(STEPS - 1);
+    let step =
+        |misalignment: f64| (((misalignment / 2.0).sqrt() * STEPS as f64) as usize).min(STEPS - 1);
     let sorted = sort_by_key(job, len * k, STEPS, &|edges, keys| {
         for (key, (a, b)) in keys.iter_mut().zip(edges.map(ends)) {
-            *key = step(doubt(cloud, normals, a, b)) as u32;
+            *key = step(misalignment(cloud, normals, a, b)) as u32;
         }
     })?;
-    let mut forest = Forest { parents: try_filled((0, false), len)?, sizes: try_filled(1, len)? };
-    forest.parents.iter_mut().zip(0..).for_each(|(parent, point)| parent.0 = point);
+    let mut sets = SignedSets { parents: try_filled((0, false), len)?, sizes: try_filled(1, len)? };
+    sets.parents.iter_mut().zip(0..).for_each(|(parent, point)| parent.0 = point);
     let (mut before, mut after, mut back_to_back) = (0, 0, 0);
     for (place, &edge) in sorted.order.iter().enumerate() {
         job.check()?;
         let (a, b) = ends(edge as usize);
         let agreement = dot(normals[a], normals[b]);
         if agreement != 0.0 {
-            let is_kept = forest.join(a, b, agreement < 0.0);
+            let is_kept = sets.join(a, b, agreement < 0.0);
             if place < sorted.starts[step(SURE)] as usize {
                 before += usize::from(agreement < 0.0);
                 after += usize::from(!is_kept);
@@ -82,7 +83,7 @@ pub fn orient(job: &Job, cloud: Cloud, normals: &mut [f64]) -> Result<(usize, us
             }
         }
     }
-    face_outwards(job, cloud, &mut forest, normals)?;
+    face_outwards(job, cloud, &mut sets, normals)?;
     // On one sheet about half of the opposed pairs stand back to back; across a thin part all do.
     Ok((if 4 * back_to_back > 3 * before { 0 } else { before }, after))
 }
@@ -111,13 +112,13 @@ impl Piece {
 fn face_outwards(
     job: &Job,
     cloud: Cloud,
-    forest: &mut Forest,
+    sets: &mut SignedSets,
     normals: &mut [Triple],
 ) -> Result<()> {
     let mut pieces = try_filled(Piece::default(), normals.len())?;
     for (point, normal) in normals.iter_mut().enumerate() {
         job.check()?;
-        let (root, turned) = forest.root(point);
+        let (root, turned) = sets.root(point);
         *normal = normal.map(|x| if turned { -x } else { x });
         // A stray point's neighbours are far, but theirs are not.
         let reach = |row: usize| {
@@ -136,7 +137,7 @@ fn face_outwards(
     }
     for (point, normal) in normals.iter_mut().enumerate() {
         job.check()?;
-        if pieces[forest.root(point).0].faces_inwards() {
+        if pieces[sets.root(point).0].faces_inwards() {
             *normal = normal.map(|x| -x);
         }
     }

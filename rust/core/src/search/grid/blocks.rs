@@ -1,18 +1,13 @@
 //! The block partition of Cavoretto, De Rossi and Perracchione: cubes of edge δ or more, so that
 //! a ball of radius δ lies in the 3^M blocks around the one that contains its centre.
 
-use super::lattice::{Lattice, Layout, max_cells};
+use super::cells::{CellGrid, Layout, max_cells};
 use crate::Result;
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
-use crate::search::Sites;
+use crate::search::sites::Sites;
 
-pub(in crate::search) fn build(
-    job: &Job,
-    points: Points,
-    bounds: &Bounds,
-    radius: f64,
-) -> Result<(Sites, Lattice)> {
+pub fn build(job: &Job, points: Points, bounds: &Bounds, radius: f64) -> Result<(Sites, CellGrid)> {
     let (side, most) = (bounds.largest_extent(), max_cells(points.len()) as f64);
     // The paper rounds up, which makes blocks too short for the neighbourhood to hold the ball.
     let mut strips = if side > 0.0 { (side / radius).floor().clamp(1.0, most) } else { 1.0 };
@@ -21,5 +16,5 @@ pub(in crate::search) fn build(
         strips = (strips * 0.9).floor();
     }
     let divisions = (0..bounds.dims()).map(|axis| (count(axis, strips) as usize, side / strips));
-    Lattice::build(job, points, bounds, Layout::new(bounds, divisions))
+    CellGrid::build(job, points, bounds, Layout::new(bounds, divisions))
 }

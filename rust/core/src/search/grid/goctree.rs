@@ -1,28 +1,29 @@
 //! Zheng's generalised octree: a complete tree, of which only the leaves are stored.
 //!
 //! Algorithm 1 amounts to a counting sort by leaf. Algorithm 2 covers a ball with the nodes that
-//! touch it at the level that matches its radius; the lattice takes only those of their leaves
+//! touch it at the level that matches its radius; the grid takes only those of their leaves
 //! that touch it, for any radius.
 
-use super::lattice::{Lattice, Layout, max_cells};
+use super::cells::{CellGrid, Layout, max_cells};
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
-use crate::search::Sites;
+use crate::search::sites::Sites;
 use crate::{Result, ensure};
 
+/// Cell numbers must fit 32 bits.
 const MAX_DEPTH: u32 = 30;
 /// Rows are split beyond Definition 3.1 while a ball's run in each keeps this many sites.
 const MIN_RUN: f64 = 24.0;
 /// Levels added along the last axis, where finer leaves cost a search nothing.
 const ROW_LEVELS: u32 = 3;
 
-pub(in crate::search) fn build(
+pub fn build(
     job: &Job,
     points: Points,
     bounds: &Bounds,
     radius: f64,
     depth: Option<u32>,
-) -> Result<(Sites, Lattice)> {
+) -> Result<(Sites, CellGrid)> {
     let depths = match depth {
         None => depths(bounds, points.len(), radius),
         Some(depth) => {
@@ -37,26 +38,26 @@ pub(in crate::search) fn build(
             vec![depth; bounds.dims()]
         }
     };
-    Lattice::build(job, points, bounds, layout(bounds, &depths))
+    CellGrid::build(job, points, bounds, layout(bounds, &depths))
 }
 
-pub(in crate::search) fn layout(bounds: &Bounds, depths: &[u32]) -> Layout {
+pub fn layout(bounds: &Bounds, depths: &[u32]) -> Layout {
     let divisions =
         depths.iter().enumerate().map(|(axis, &depth)| (1 << depth, edge(bounds, axis, depth)));
     Layout::new(bounds, divisions)
 }
 
-pub(in crate::search) fn edge(bounds: &Bounds, axis: usize, depth: u32) -> f64 {
+pub fn edge(bounds: &Bounds, axis: usize, depth: u32) -> f64 {
     bounds.extent(axis) / f64::from(1u32 << depth)
 }
 
 /// Definition 3.1 for one axis: the deepest level whose edge is longer than the radius.
-pub(in crate::search) fn paper_depth(bounds: &Bounds, axis: usize, radius: f64) -> u32 {
+pub fn paper_depth(bounds: &Bounds, axis: usize, radius: f64) -> u32 {
     (1..=MAX_DEPTH).take_while(|&depth| edge(bounds, axis, depth) > radius).count() as u32
 }
 
 /// The depth along each axis.
-pub(in crate::search) fn depths(bounds: &Bounds, len: usize, radius: f64) -> Vec<u32> {
+pub fn depths(bounds: &Bounds, len: usize, radius: f64) -> Vec<u32> {
     let last = bounds.dims() - 1;
     let mut depths: Vec<u32> = (0..=last).map(|axis| paper_depth(bounds, axis, radius)).collect();
     let edge_of = |depths: &[u32], axis: usize| edge(bounds, axis, depths[axis]);

@@ -1,7 +1,5 @@
 //! Searchers that sort the sites into equal cells.
 
 pub(super) mod blocks;
+mod cells;
 pub(super) mod goctree;
-mod lattice;
-
-pub(super) use lattice::larger;

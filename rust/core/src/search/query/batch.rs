@@ -1,12 +1,14 @@
 //! Searches for many queries, with their answers in the caller's arrays.
 
+use super::cursor::SearchCursor;
+use super::lists::{Lists, check_indptr};
 use crate::geometry::{Queries, is_usable};
-use crate::runtime::{Job, SharedF64, SharedI32, SharedI64, reserve};
-use crate::search::{Index, Lists, SearchCursor, check_indptr};
+use crate::runtime::{Job, SharedF64, SharedI32, reserve};
+use crate::search::index::Index;
 use crate::{Result, ensure};
 
 /// The squared radius of each row's ball; `radii` holds one radius for all, or one for each.
-pub(in crate::search) fn squared_radii<'a>(
+pub(super) fn squared_radii<'a>(
     queries: &'a Queries,
     radii: &'a [f64],
 ) -> Result<impl Fn(usize) -> f64 + Sync + 'a> {
@@ -16,7 +18,28 @@ pub(in crate::search) fn squared_radii<'a>(
     Ok(move |row: usize| common.unwrap_or_else(|| queries.space().square(radii[row])))
 }
 
+/// Writes a query's sites into the compressed row that runs from `span[0]` to `span[1]`.
+pub(super) fn write_row(list: &mut [u32], sort: bool, span: &[i64], out: SharedI32) -> Result<()> {
+    ensure!(list.len() as i64 == span[1] - span[0], "the queries changed during the search");
+    if sort {
+        list.sort_unstable();
+    }
+    out.write(span[0] as usize, list.iter().map(|&row| row as i32));
+    Ok(())
+}
+
 impl Index {
+    /// Fails unless these queries, and their lists if any, can be put to this index.
+    pub fn check(&self, queries: &Queries, lists: Option<&Lists>) -> Result<()> {
+        let dims = queries.space().embedded_dims();
+        ensure!(dims == self.sites().dims(), "the queries and the sites differ in dimension");
+        // Lists name rows, which are positions only where the sites keep the caller's order.
+        let fit =
+            |lists: &Lists| self.name() == "brute" && lists.fits(queries.len(), self.sites().len());
+        ensure!(lists.is_none_or(fit), "the neighbour lists do not belong to this search");
+        Ok(())
+    }
+
     /// Calls `work(cursor, scratch, row, center)` for each query; `center` is `None` if unusable.
     pub fn for_each_query<S: Default>(
         &self,
@@ -35,38 +58,7 @@ impl Index {
         })
     }
 
-    fn for_each_ball<S: Default>(
-        &self,
-        job: &Job,
-        queries: &Queries,
-        lists: Option<&Lists>,
-        radii: &[f64],
-        work: impl Fn(&mut SearchCursor, &mut S, usize, &[f64], f64) -> Result<()> + Sync,
-    ) -> Result<()> {
-        let square = squared_radii(queries, radii)?;
-        self.for_each_query(job, queries, lists, |cursor, scratch, row, center| {
-            center.map_or(Ok(()), |center| work(cursor, scratch, row, center, square(row)))
-        })
-    }
-
-    pub fn count_radius(
-        &self,
-        job: &Job,
-        queries: &Queries,
-        lists: Option<&Lists>,
-        radii: &[f64],
-        counts: &mut [i64],
-    ) -> Result<()> {
-        ensure!(counts.len() == queries.len(), "there must be one count per query");
-        counts.fill(0);
-        let counts = SharedI64::new(counts);
-        self.for_each_ball(job, queries, lists, radii, |cursor, (), row, center, square| {
-            counts.set(row, cursor.count(row, center, square) as i64);
-            Ok(())
-        })
-    }
-
-    /// Fills the compressed rows whose `indptr` came from `count_radius`.
+    /// Fills the compressed rows whose `indptr` came from the counts of `mask_radius`.
     pub fn query_radius(
         &self,
         job: &Job,
@@ -78,31 +70,15 @@ impl Index {
     ) -> Result<()> {
         check_indptr(indptr, queries.len(), indices.len())?;
         let (indices, rows) = (SharedI32::new(indices), self.sites().rows());
-        self.for_each_ball(
-            job,
-            queries,
-            lists,
-            radii,
-            |cursor, list: &mut Vec<i32>, row, center, square| {
-                cursor.within(row, center, square);
-                let found =
-                    cursor.hits.positions().iter().map(|&position| rows[position as usize] as i32);
-                ensure!(
-                    found.len() as i64 == indptr[row + 1] - indptr[row],
-                    "the queries changed during the search"
-                );
-                if sort {
-                    list.clear();
-                    reserve(list, found.len());
-                    list.extend(found);
-                    list.sort_unstable();
-                    indices.write(indptr[row] as usize, list.iter().copied());
-                } else {
-                    indices.write(indptr[row] as usize, found);
-                }
-                Ok(())
-            },
-        )
+        let square = squared_radii(queries, radii)?;
+        self.for_each_query(job, queries, lists, |cursor, list: &mut Vec<u32>, row, center| {
+            let Some(center) = center else { return Ok(()) };
+            cursor.within(row, center, square(row));
+            list.clear();
+            reserve(list, cursor.hits.len());
+            list.extend(cursor.hits.positions().iter().map(|&position| rows[position as usize]));
+            write_row(list, sort, &indptr[row..], indices)
+        })
     }
 
     /// Fills `k` distances and rows a query, nearest first. What is not found is NaN and `len`.

@@ -1,9 +1,11 @@
 //! One search at a time: the sites within a radius, or the k nearest.
 
-use super::scan::{Ball, Record};
+use super::lists::Lists;
+use super::scan::{Ball, Hits, Record};
 use super::select::{kth_square, sort_hits};
+use super::shared_sites::{PaddedBox, SharedSites};
 use crate::geometry::{square_distance, square_limit};
-use crate::search::{Hits, Index, LeafCache, Lists, PaddedBox, Reach, Run, SharedSites};
+use crate::search::{index::Index, leaf_cache::LeafCache, searcher::Reach, sites::Run};
 use crate::simd::Isa;
 
 /// One thread's searches in an index, with the scratch memory that they share.
@@ -43,8 +45,8 @@ impl<'a> SearchCursor<'a> {
     }
 
     /// As `count`, and leaves their masks in `hits`.
-    pub(in crate::search) fn mask(&mut self, query: usize, center: &[f64], square: f64) -> usize {
-        self.search(query, center, square, Record::HitMasks);
+    pub(super) fn mask(&mut self, query: usize, center: &[f64], square: f64) -> usize {
+        self.search(query, center, square, Record::Masks);
         self.hits.len()
     }
 

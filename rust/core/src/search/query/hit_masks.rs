@@ -1,10 +1,12 @@
 //! A radius search that counts first and lists later, without testing any site twice.
 
-use super::batch::squared_radii;
-use super::scan::{GROUP, HitMask, make_room};
+use super::batch::{squared_radii, write_row};
+use super::cursor::SearchCursor;
+use super::lists::{Lists, check_indptr};
+use super::scan::{HitMask, make_room};
 use crate::geometry::{Queries, is_usable};
 use crate::runtime::{Job, SharedI32, SharedI64};
-use crate::search::{Index, Lists, SearchCursor, check_indptr};
+use crate::search::{index::Index, sites::GROUP};
 use crate::simd::Isa;
 use crate::{Result, dispatch, ensure};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -47,7 +49,7 @@ impl BlockMasks {
 }
 
 impl Index {
-    /// As `count_radius`. Returns the masks too, unless they outgrow `budget` bytes.
+    /// Counts the sites in each ball. Returns their masks too, unless they outgrow `budget` bytes.
     pub fn mask_radius(
         &self,
         job: &Job,
@@ -118,13 +120,9 @@ impl Index {
             for &(row, recorded, count) in &block.queries {
                 job.check()?;
                 let (own, count) = (rest.split_off(..recorded as usize), count as usize);
-                ensure!(count as i64 == indptr[row + 1] - indptr[row], "the counts have changed");
                 make_room(list, count + GROUP);
                 dispatch!(|isa| expand(isa, own.unwrap_or_default(), rows, list));
-                if sort {
-                    list[..count].sort_unstable();
-                }
-                indices.write(indptr[row] as usize, list[..count].iter().map(|&row| row as i32));
+                write_row(&mut list[..count], sort, &indptr[row..], indices)?;
             }
             job.advance(1);
             Ok(())

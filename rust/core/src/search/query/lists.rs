@@ -1,7 +1,7 @@
 //! Candidates that a plugin names, which stand in for runs.
 
 use crate::runtime::try_filled;
-use crate::search::{Run, push_run};
+use crate::search::sites::{Run, push_run};
 use crate::{Result, ensure};
 
 /// Candidates for each query that a searcher outside this crate named, in compressed rows.
@@ -31,11 +31,11 @@ impl Lists {
         Ok(Self { starts, rows })
     }
 
-    pub(in crate::search) fn fits(&self, queries: usize, sites: usize) -> bool {
+    pub(super) fn fits(&self, queries: usize, sites: usize) -> bool {
         self.starts.len() == queries + 1 && self.rows.iter().all(|&row| (row as usize) < sites)
     }
 
-    pub(in crate::search) fn cover(&self, query: usize, runs: &mut Vec<Run>) {
+    pub(super) fn cover(&self, query: usize, runs: &mut Vec<Run>) {
         for &row in &self.rows[self.starts[query]..self.starts[query + 1]] {
             push_run(runs, Run { start: row, end: row + 1, inside: false });
         }

@@ -11,6 +11,5 @@ mod shared_sites;
 pub use cursor::SearchCursor;
 pub use hit_masks::HitMasks;
 pub use lists::{Lists, check_indptr};
-pub(super) use scan::GROUP;
 pub use scan::Hits;
 pub use shared_sites::{PaddedBox, SharedSites};

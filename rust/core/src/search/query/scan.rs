@@ -1,28 +1,25 @@
-//! The one kernel that tests sites against a ball.
+//! The one kernel that tests sites against a ball: Σₖ (xₖ − cₖ)² ≤ r², summed in axis order.
 
 use crate::runtime::{Aligned, filled};
-use crate::search::{Run, Sites};
+use crate::search::sites::{GROUP, Run, Sites};
 use crate::simd::{Isa, MAX_LANES, SET_BITS, known, prefetch};
 use crate::{by_dims, dispatch};
 
-/// Sites tested in one step. Where a hit is stored depends on all the tests before it, and a
-/// processor that guards against speculation holds later loads back until that is known.
-pub(in crate::search) const GROUP: usize = 16;
 /// Room past the last hit for whole-vector writes and for padding.
 const SLACK: usize = GROUP + MAX_LANES;
 
 /// What a scan records of the sites that pass.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::search) enum Record {
+pub(super) enum Record {
     Count,
-    HitMasks,
+    Masks,
     Positions,
     Squares,
 }
 
 /// The sites that passed among the group that starts at a position.
 #[derive(Clone, Copy, Default)]
-pub(in crate::search) struct HitMask {
+pub(super) struct HitMask {
     pub at: u32,
     pub bits: u16,
 }
@@ -55,7 +52,7 @@ impl Hits {
 
     /// The groups with a hit, after a search that records them.
     #[inline(always)]
-    pub(in crate::search) fn masks(&self) -> &[HitMask] {
+    pub(super) fn masks(&self) -> &[HitMask] {
         &self.masks[..self.recorded]
     }
 
@@ -67,7 +64,7 @@ impl Hits {
 
     /// The squared distances, made up to a multiple of `MAX_LANES` with infinity.
     #[inline(always)]
-    pub(in crate::search) fn padded_squares(&mut self) -> &[f64] {
+    pub(super) fn padded_squares(&mut self) -> &[f64] {
         self.squares[self.len..][..MAX_LANES].fill(f64::INFINITY);
         &self.squares[..self.len.next_multiple_of(MAX_LANES)]
     }
@@ -94,17 +91,11 @@ impl Hits {
 
     /// Finds the sites of `runs`, which hold `candidates`, within `√square` of `center`.
     #[inline]
-    pub(in crate::search) fn scan(
-        &mut self,
-        ball: Ball,
-        runs: &[Run],
-        candidates: usize,
-        record: Record,
-    ) {
+    pub(super) fn scan(&mut self, ball: Ball, runs: &[Run], candidates: usize, record: Record) {
         let room = candidates + SLACK;
         match record {
             Record::Count => {}
-            Record::HitMasks => make_room(&mut self.masks, candidates / GROUP + runs.len()),
+            Record::Masks => make_room(&mut self.masks, candidates / GROUP + runs.len()),
             _ => make_room(&mut self.positions, room),
         }
         if record == Record::Squares {
@@ -116,8 +107,8 @@ impl Hits {
     fn scan_in<const D: usize>(&mut self, ball: Ball, runs: &[Run], record: Record) -> usize {
         match record {
             Record::Count => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Count, self)),
-            Record::HitMasks => {
-                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::HitMasks, self))
+            Record::Masks => {
+                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Masks, self))
             }
             Record::Positions => {
                 dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Positions, self))
@@ -131,14 +122,14 @@ impl Hits {
 
 /// Growing forgets the contents.
 #[inline(always)]
-pub(in crate::search) fn make_room<T: Clone + Default>(items: &mut Vec<T>, room: usize) {
+pub(super) fn make_room<T: Clone + Default>(items: &mut Vec<T>, room: usize) {
     if items.len() < room {
         *items = filled(T::default(), room + room / 2);
     }
 }
 
 #[derive(Clone, Copy)]
-pub(in crate::search) struct Ball<'a> {
+pub(super) struct Ball<'a> {
     pub sites: &'a Sites,
     pub center: &'a [f64],
     pub square: f64,
@@ -168,7 +159,7 @@ fn scan<S: Isa, const D: usize>(
             if record == Record::Positions {
                 let slots = &mut positions[found..][..end - at];
                 slots.iter_mut().zip(run.start..).for_each(|(slot, position)| *slot = position);
-            } else if record == Record::HitMasks {
+            } else if record == Record::Masks {
                 for at in (at..end).step_by(GROUP) {
                     masks[recorded] = HitMask { at: at as u32, bits: whole(at, end) as u16 };
                     recorded += 1;
@@ -204,7 +195,7 @@ fn scan<S: Isa, const D: usize>(
                     group[vector] = isa.compress(group[vector], own);
                 }
             }
-            if record == Record::HitMasks {
+            if record == Record::Masks {
                 masks[recorded] = HitMask { at: at as u32, bits: bits as u16 };
                 recorded += usize::from(bits != 0);
             } else if record != Record::Count {

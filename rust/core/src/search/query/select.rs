@@ -1,20 +1,15 @@
 //! Order statistics of a few dozen squared distances, by vector counting instead of branching.
 
+use super::scan::Hits;
 use crate::dispatch;
 use crate::runtime::reserve;
-use crate::search::Hits;
 use crate::simd::{Isa, MAX_LANES};
 
 /// Up to this many hits, counting the smaller ones beats a sort.
 const MAX_RANKED: usize = 96;
 
 /// The k-th smallest of the hits' squared distances, which are at most `limit`.
-pub(in crate::search) fn kth_square(
-    hits: &mut Hits,
-    k: usize,
-    limit: f64,
-    spare: &mut Vec<f64>,
-) -> f64 {
+pub fn kth_square(hits: &mut Hits, k: usize, limit: f64, spare: &mut Vec<f64>) -> f64 {
     let len = hits.len();
     let squares = hits.padded_squares();
     dispatch!(|isa| search(isa, squares, len, k, limit)).unwrap_or_else(|| {
@@ -76,7 +71,7 @@ fn count_within<S: Isa>(isa: S, squares: &[f64], limit: f64) -> usize {
 }
 
 /// The hits as (squared distance, row), nearest first; ties go by row.
-pub(in crate::search) fn sort_hits(hits: &mut Hits, rows: &[u32], sorted: &mut Vec<(f64, u32)>) {
+pub fn sort_hits(hits: &mut Hits, rows: &[u32], sorted: &mut Vec<(f64, u32)>) {
     sorted.clear();
     let len = hits.len();
     if len <= MAX_RANKED {

@@ -1,10 +1,10 @@
 //! The sites around a small box, copied out so that all queries in the box can share them.
 
 use crate::runtime::Aligned;
-use crate::search::{Run, Sites};
+use crate::search::sites::{Run, Sites};
 use crate::simd::{Isa, SET_BITS, prefetch};
 
-/// Sites tested in one step.
+/// Sites tested in one step: `SET_BITS` packs eight positions at a time.
 const GROUP: usize = 8;
 
 /// All places within `reach` of a box in one to three dimensions.
@@ -74,7 +74,7 @@ impl SharedSites {
 
     /// Takes the sites of `runs` that lie in `region`. Returns false if they are too many.
     #[inline(always)]
-    pub(in crate::search) fn scan<S: Isa, const D: usize>(
+    pub(super) fn scan<S: Isa, const D: usize>(
         &mut self,
         isa: S,
         (sites, extra): (&Sites, &[f64]),

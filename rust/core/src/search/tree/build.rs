@@ -1,9 +1,9 @@
 //! Builds a tree from the top, in parallel, by reordering the sites in place.
 
-use super::{MAX_CHILDREN, Node, Tree};
+use super::boxes::{MAX_CHILDREN, Node, Tree};
 use crate::geometry::Points;
 use crate::runtime::Job;
-use crate::search::Sites;
+use crate::search::sites::Sites;
 use crate::{Error, Result, ensure};
 use std::ops::Range;
 
@@ -15,14 +15,14 @@ const PARALLEL_SITES: usize = 1 << 15;
 const STRETCH: usize = 512;
 
 /// The rule that makes one kind of tree.
-pub(in crate::search) trait Splitter: Sync {
+pub trait Splitter: Sync {
     /// Reorders `range` into children, and notes where each starts, except for the first.
     /// Children may be empty. No cut leaves the node a leaf.
     fn split(&self, part: &mut Part, range: Range<usize>, cuts: &mut Cuts);
 }
 
 #[derive(Default)]
-pub(in crate::search) struct Cuts {
+pub struct Cuts {
     places: [usize; MAX_CHILDREN],
     len: usize,
 }
@@ -41,7 +41,7 @@ impl Cuts {
 }
 
 /// A stretch of the sites that one thread reorders.
-pub(in crate::search) struct Part<'a> {
+pub struct Part<'a> {
     pub columns: Vec<&'a mut [f64]>,
     rows: &'a mut [u32],
     /// The position of its first site.
@@ -118,11 +118,11 @@ fn swap_all<T>(items: &mut [T], left: &[u32], right: &[u32]) {
 }
 
 #[inline(always)]
-pub(in crate::search) fn union(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+pub fn union(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
     [if a[0] < b[0] { a[0] } else { b[0] }, if a[1] > b[1] { a[1] } else { b[1] }]
 }
 
-pub(in crate::search) fn build(
+pub fn build(
     job: &Job,
     points: Points,
     leaf_size: usize,

@@ -1,23 +1,19 @@
 //! A kd-tree: each node is cut across its widest axis, near the median.
 
-use super::Tree;
+use super::boxes::Tree;
 use super::build::{self, Cuts, Part, Splitter, union};
 use crate::Result;
 use crate::geometry::Points;
 use crate::runtime::Job;
-use crate::search::Sites;
+use crate::search::sites::Sites;
 use std::ops::Range;
 
+/// The median of this many misses the middle by about 6% of the sites, and costs their square.
 const MAX_SAMPLE: usize = 63;
 
-pub(in crate::search) fn build(
-    job: &Job,
-    points: Points,
-    leaf_size: Option<usize>,
-) -> Result<(Sites, Tree)> {
+pub fn build(job: &Job, points: Points, leaf_size: Option<usize>) -> Result<(Sites, Tree)> {
     // A box grows with the dimension, so leaves must too if the tree is to stay small.
-    let leaf_size = leaf_size.unwrap_or(32.max(20 * points.dims()));
-    build::build(job, points, leaf_size, &MedianCut)
+    build::build(job, points, leaf_size.unwrap_or(32.max(20 * points.dims())), &MedianCut)
 }
 
 struct MedianCut;

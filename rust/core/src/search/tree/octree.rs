@@ -4,18 +4,18 @@
 //! gives the simplified tree, free of single-child chains, at once. Beyond three dimensions a
 //! level is cut three axes at a time, so that a node never has more than eight children.
 
-use super::Tree;
+use super::boxes::Tree;
 use super::build::{self, Cuts, Part, Splitter};
 use crate::Result;
 use crate::geometry::{Bounds, Points};
 use crate::runtime::Job;
-use crate::search::Sites;
+use crate::search::sites::Sites;
 use std::ops::Range;
 
 /// Halvings of the root cube that float64 resolves.
 const LEVELS: u32 = 50;
 
-pub(in crate::search) fn build(
+pub fn build(
     job: &Job,
     points: Points,
     bounds: &Bounds,

@@ -5,7 +5,8 @@
 
 use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::{Buffer, Job, sort_by_key};
-use crate::search::{LeafCache, Reach, Run, Searcher, Sites};
+use crate::search::searcher::{LeafCache, Reach, Searcher, larger};
+use crate::search::sites::{Run, Sites};
 use crate::simd::{known, prefetch};
 use crate::{Result, by_dims};
 
@@ -19,7 +20,7 @@ const AHEAD: usize = 32;
 const LONG_RUN: u32 = 512;
 
 /// The most cells that `len` sites may have: with the order, the index then takes 10 bytes a site.
-pub(in crate::search) fn max_cells(len: usize) -> usize {
+pub fn max_cells(len: usize) -> usize {
     len + len / 2
 }
 
@@ -64,12 +65,6 @@ impl Axis {
     }
 }
 
-/// `f64::max` without the cost of its care for NaN.
-#[inline(always)]
-pub(in crate::search) fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
 /// A query as one axis sees it.
 #[derive(Clone, Copy, Default)]
 struct View {
@@ -81,7 +76,7 @@ struct View {
 }
 
 /// How the cells divide a box.
-pub(in crate::search) struct Layout(Vec<Axis>);
+pub struct Layout(Vec<Axis>);
 
 impl Layout {
     /// Each axis has a count of cells and their edge, which together must span the box.
@@ -115,7 +110,7 @@ impl Layout {
     }
 }
 
-pub(in crate::search) struct Lattice {
+pub struct CellGrid {
     layout: Layout,
     /// The first position of each cell, and the number of sites.
     starts: Buffer<u32>,
@@ -126,7 +121,7 @@ pub(in crate::search) struct Lattice {
     least_whole: f64,
 }
 
-impl Lattice {
+impl CellGrid {
     pub fn build(
         job: &Job,
         points: Points,
@@ -247,7 +242,7 @@ impl Walk<'_> {
         }
     }
 
-    /// HitMasks the cells that lie wholly in the ball, whose sites need no test.
+    /// Marks the cells that lie wholly in the ball, whose sites need no test.
     #[cold]
     fn long_row(&mut self, row: usize, start: u32, end: u32) {
         let last = self.axes.len() - 1;
@@ -302,7 +297,7 @@ impl Walk<'_> {
     }
 }
 
-impl Ordering for Lattice {
+impl Ordering for CellGrid {
     fn places(&self) -> usize {
         self.starts.len() - 1
     }
@@ -317,7 +312,7 @@ impl Ordering for Lattice {
     }
 }
 
-impl Searcher for Lattice {
+impl Searcher for CellGrid {
     fn cover(&self, center: &[f64], square: f64, _: &mut LeafCache, runs: &mut Vec<Run>) {
         by_dims!(center.len(), self.cover_in(center, square, runs))
     }

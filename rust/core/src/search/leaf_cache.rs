@@ -1,10 +1,9 @@
 //! Lets neighbouring queries share one walk down a tree.
 
+use super::sites::{Run, push_run};
 use crate::dispatch;
 use crate::geometry::square_distance;
 use crate::runtime::Aligned;
-use crate::search::grid::larger;
-use crate::search::{Run, push_run};
 use crate::simd::{Isa, MAX_LANES};
 
 /// The most leaves that are remembered: one bit each in a mask.
@@ -16,7 +15,7 @@ const PAUSE: u32 = 32;
 
 /// The leaves that touch a ball somewhat larger than the last one asked for.
 #[derive(Default)]
-pub(in crate::search) struct LeafCache {
+pub struct LeafCache {
     center: Vec<f64>,
     /// 0 when nothing is remembered.
     radius: f64,
@@ -49,7 +48,7 @@ impl LeafCache {
             if !worthwhile {
                 return false;
             }
-            let wider = radius + larger(STEPS * step_square.sqrt(), 0.1 * radius).min(radius);
+            let wider = radius + (STEPS * step_square.sqrt()).max(0.1 * radius).min(radius);
             self.leaves.clear();
             self.boxes.sized(2 * CAPACITY * center.len());
             self.center.clone_from(&self.last_query);
