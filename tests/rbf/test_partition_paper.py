@@ -38,7 +38,9 @@ def run_quickly(name):
 
 
 def test_the_tables_example_runs():
-    assert "622    1.40e-04" in run_quickly("partition_tables.py")
+    first_row = run_quickly("partition_tables.py").splitlines()[3]
+    sites, printed, computed = map(float, first_row.split()[:3])
+    assert (sites, computed) == (622, pytest.approx(printed, rel=0.1))
 
 
 def test_the_separatrix_example_runs():

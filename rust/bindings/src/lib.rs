@@ -5,7 +5,9 @@
 mod approximate_mls;
 mod arrays;
 mod call;
+mod compact;
 mod geometry;
+mod kernels;
 mod mls;
 mod rbf;
 mod residual;
@@ -13,7 +15,7 @@ mod search;
 mod surface;
 
 use pyo3::prelude::*;
-use scatterfit_core::{kernels, simd};
+use scatterfit_core::simd;
 
 /// The instruction set in use, and all that this processor has.
 #[pyfunction]
@@ -31,14 +33,14 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("MAX_DIMS", scatterfit_core::geometry::MAX_DIMS)?;
     module.add("MAX_COORDINATE", scatterfit_core::geometry::MAX_COORDINATE)?;
-    module.add("MAX_DEGREE", kernels::MAX_DEGREE)?;
-    module.add("MAX_TERMS", kernels::MAX_TERMS)?;
     module.add("EARTH_RADIUS", scatterfit_core::geometry::EARTH_RADIUS)?;
     module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
     call::register(module)?;
     geometry::register(module)?;
     search::register(module)?;
     mls::register(module)?;
+    kernels::register(module)?;
+    compact::register(module)?;
     rbf::register(module)?;
     surface::register(module)?;
     approximate_mls::register(module)?;

@@ -1,20 +1,22 @@
+//! The partition of unity.
+
 use crate::arrays::{Input, Output, points, slice, slice_mut};
 use crate::call::{Call, Outcome};
-use crate::search::{Index, QueryBatch};
+use crate::search::QueryBatch;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
-use scatterfit_core::rbf::{
-    self as core, Blend, Expansion, Fitter, Graph, Kernel, KernelMatrix, Tail,
-};
+use scatterfit_core::kernels::Kernel;
+use scatterfit_core::linalg::Graph;
+use scatterfit_core::rbf::partition::{self as core, Blend, Fitter};
 
 pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 
 /// Compressed rows: `indptr` and `indices`.
 #[derive(FromPyObject)]
-struct Rows<'py>(Input<'py, i64>, Input<'py, i32>);
+pub struct Rows<'py>(Input<'py, i64>, Input<'py, i32>);
 
 impl Rows<'_> {
-    fn graph(&self) -> Outcome<Graph<'_>> {
+    pub fn graph(&self) -> Outcome<Graph<'_>> {
         Ok(Graph::new(slice(&self.0)?, slice(&self.1)?)?)
     }
 }
@@ -55,7 +57,7 @@ impl Cells {
         self.0.boxes.to_pyarray(py)
     }
 
-    fn stencils<'py>(
+    fn members<'py>(
         &self,
         py: Python<'py>,
         call: Call,
@@ -63,7 +65,7 @@ impl Cells {
         nearest: Input<i32>,
     ) -> Outcome<(Array<'py, i64>, Array<'py, i32>)> {
         let (sites, nearest) = (points(&sites)?, slice(&nearest)?);
-        let (indptr, members) = call.run(py, |job| self.0.stencils(job, sites, nearest))?;
+        let (indptr, members) = call.run(py, |job| self.0.members(job, sites, nearest))?;
         Ok((indptr.into_pyarray(py), members.into_pyarray(py)))
     }
 }
@@ -159,85 +161,12 @@ fn first_copies(
     mut out: Output<i32>,
 ) -> Outcome<()> {
     let (sites, out) = (points(&sites)?, slice_mut(&mut out)?);
-    call.run(py, |job| core::first_copies(job, sites, out))
-}
-
-#[pyfunction]
-fn band_order(py: Python, call: Call, neighbors: Rows, mut out: Output<i64>) -> Outcome<usize> {
-    let (graph, out) = (neighbors.graph()?, slice_mut(&mut out)?);
-    call.run(py, |job| core::band_order(job, graph, out))
-}
-
-/// `kernel` is a name and a radius.
-#[pyfunction]
-fn solve_compact(
-    py: Python,
-    call: Call,
-    sites: PyReadonlyArray2<f64>,
-    neighbors: Rows,
-    kernel: (String, f64),
-    in_band: bool,
-    mut sides: Output,
-) -> Outcome<bool> {
-    let (sites, graph, sides) = (points(&sites)?, neighbors.graph()?, slice_mut(&mut sides)?);
-    let solve = if in_band { core::solve_band } else { core::solve_iteratively };
-    call.run(py, |job| {
-        solve(
-            job,
-            &KernelMatrix::new(job, sites, graph, Kernel::named(&kernel.0)?, kernel.1)?,
-            sides,
-        )
-    })
-}
-
-/// The tail's degree (−1 for none), centre and unit of length.
-#[derive(FromPyObject)]
-struct Frame(isize, Vec<f64>, f64);
-
-impl Frame {
-    fn tail(self) -> Outcome<Tail> {
-        Ok(Tail::new(self.0.try_into().ok(), self.1, self.2)?)
-    }
-}
-
-#[pyfunction]
-fn tabulate_tail(
-    py: Python,
-    call: Call,
-    frame: Frame,
-    sites: PyReadonlyArray2<f64>,
-    mut out: Output,
-) -> Outcome<()> {
-    let (tail, sites, out) = (frame.tail()?, points(&sites)?, slice_mut(&mut out)?);
-    call.run(py, |job| tail.tabulate(job, sites, out))
-}
-
-/// `expansion` is the kernel, its radius, the tail's frame and the coefficients.
-#[pyfunction]
-fn evaluate_compact(
-    py: Python,
-    call: Call,
-    index: &Index,
-    expansion: (String, f64, Frame, Input),
-    batch: QueryBatch,
-    directions: Vec<Vec<f64>>,
-    mut out: Output,
-) -> Outcome<usize> {
-    let (name, radius, frame, coefficients) = expansion;
-    let (kernel, tail, coefficients) =
-        (Kernel::named(&name)?, frame.tail()?, slice(&coefficients)?);
-    let expansion = Expansion { index: &index.0, kernel, radius, tail, coefficients };
-    let (queries, lists, out) = (batch.queries()?, batch.lists(), slice_mut(&mut out)?);
-    call.run(py, |job| expansion.evaluate(job, (&queries, lists), &directions, out))
+    call.run(py, |job| scatterfit_core::rbf::first_copies(job, sites, out))
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("MAX_PATCH_SITES", core::MAX_PATCH_SITES)?;
     module.add_class::<Cells>()?;
     module.add_class::<Patches>()?;
-    module.add_function(wrap_pyfunction!(first_copies, module)?)?;
-    module.add_function(wrap_pyfunction!(band_order, module)?)?;
-    module.add_function(wrap_pyfunction!(solve_compact, module)?)?;
-    module.add_function(wrap_pyfunction!(tabulate_tail, module)?)?;
-    module.add_function(wrap_pyfunction!(evaluate_compact, module)?)
+    module.add_function(wrap_pyfunction!(first_copies, module)?)
 }

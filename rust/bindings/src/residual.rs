@@ -4,7 +4,8 @@ use crate::geometry::{Space, Targets};
 use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use scatterfit_core::residual::{self as core, Kernel, Tables, Tree};
+use scatterfit_core::kernels::Decay;
+use scatterfit_core::residual::{self as core, Tables, Tree};
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -54,7 +55,7 @@ impl Forest {
     #[new]
     fn new(kernel: &str, dims: usize, offset: f64, trees: Vec<SavedTree>) -> Outcome<Self> {
         let trees = trees.iter().map(|tree| tree.to_core(dims)).collect::<Outcome<_>>()?;
-        Ok(Self(core::Forest::new(Kernel::named(kernel)?, offset, trees)?))
+        Ok(Self(core::Forest::new(Decay::named(kernel)?, offset, trees)?))
     }
 
     /// The forest, the largest residual in each region, and the largest of all.
@@ -69,7 +70,7 @@ impl Forest {
     ) -> Outcome<(Self, Vec<f64>, f64)> {
         let (data, regions) = ((points(&sites)?, slice(&values)?), slice_mut(&mut regions)?);
         let own = core::Settings {
-            kernel: Kernel::named(&settings.kernel)?,
+            kernel: Decay::named(&settings.kernel)?,
             tolerance: settings.tolerance,
             max_condition: settings.max_condition,
             min_improvement: settings.min_improvement,

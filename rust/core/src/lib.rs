@@ -4,6 +4,7 @@ pub mod approximate_mls;
 pub mod error;
 pub mod geometry;
 pub mod kernels;
+pub mod linalg;
 pub mod mls;
 pub mod rbf;
 pub mod residual;

@@ -8,17 +8,6 @@ from ... import _core
 from ..._checks import choice, flag, positive, whole_number
 from .._support import default_neighbors, term_count, uniform_radius
 
-WEIGHTS = (
-    "wendland_c2",
-    "wendland_c4",
-    "wendland_c6",
-    "wu_c4",
-    "tricube",
-    "inverse_distance",
-    "gaussian",
-    "peaked",
-)
-
 
 @dataclass(frozen=True)
 class MlsSettings:
@@ -68,7 +57,7 @@ class MlsSettings:
         weight, power, guard = params["weight"], params.get("power"), params.get("guard")
         if weight is None:
             weight = "peaked" if radius is None else "wendland_c4"
-        weight = choice("weight", weight, WEIGHTS)
+        weight = choice("weight", weight, _core.WEIGHTS)
         if power is not None and weight != "inverse_distance":
             raise ValueError(f'power applies only to weight="inverse_distance", not to {weight!r}')
         return cls(

@@ -18,7 +18,7 @@ from .._base import Directions, Remarks
 from .._distinct import Distinct, first_copies
 from .._state import saved_floats
 from .._training_data import TrainingData
-from ._interpolant import COMPACT_KERNELS, Interpolant, first_directions, tail_terms
+from ._interpolant import Interpolant, first_directions, tail_terms
 from ._sparse_system import SOLVERS, SparseSystem, breadth_first
 
 _BARE = "have no site within the radius, so they get the polynomial tail alone"
@@ -209,7 +209,7 @@ def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
         raise ValueError(f"a radius of {radius:g} cannot be squared; use other units")
     return {
         "radius": radius,
-        "kernel": choice("kernel", params["kernel"], COMPACT_KERNELS),
+        "kernel": choice("kernel", params["kernel"], _core.COMPACT_KERNELS),
         "degree": int(params["degree"]),
         "solver": choice("solver", params["solver"], ("auto", *SOLVERS)),
     }

@@ -38,7 +38,7 @@ def adaptive_cover(sites: Floats, neighbors: int, searcher: Any, threads: int | 
     boxes = cells.boxes().reshape(-1, 2, dims)
     index = build_searcher(searcher, sites, threads, neighbors=k)
     nearest = index.query_knn(boxes[:, 0], k).indices
-    return Cover(boxes, cells.stencils(call(threads, nearest.size), sites, nearest), index.name)
+    return Cover(boxes, cells.members(call(threads, nearest.size), sites, nearest), index.name)
 
 
 def uniform_cover(sites: Floats, searcher: Any, threads: int | None) -> Cover:

@@ -7,8 +7,6 @@ from ..._checks import whole_number
 from .._base import Directions, Fit, Model
 from .._support import term_count
 
-COMPACT_KERNELS = ("wendland_c2", "wendland_c4", "wendland_c6", "wu_c4")
-
 
 class Interpolant(Model[Fit]):
     """A part's fit has `searcher_name` and `merged`."""

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _core
 from ..._arrays import Floats, Integers
 
 
@@ -11,25 +12,12 @@ class Kernel(NamedTuple):
     least_degree: int
     default_degree: int
     # A kernel without a shape is a power of the distance.
-    power: int | None = None
+    power: int | None
     # For the others, epsilon times the spacing of a patch's sites, where it is left open.
-    shape: float = 1.0
+    shape: float
 
 
-KERNELS = {
-    "linear": Kernel(0, 0, power=1),
-    "thin_plate_spline": Kernel(1, 1, power=2),
-    "cubic": Kernel(1, 2, power=3),
-    "quintic": Kernel(2, 3, power=5),
-    "multiquadric": Kernel(0, 1, shape=0.35),
-    "inverse_multiquadric": Kernel(-1, 1, shape=0.3),
-    "inverse_quadratic": Kernel(-1, 1, shape=0.3),
-    "gaussian": Kernel(-1, 1, shape=0.45),
-    "wendland_c2": Kernel(-1, 1, shape=0.04),
-    "wendland_c4": Kernel(-1, 1, shape=0.06),
-    "wendland_c6": Kernel(-1, 1, shape=0.08),
-    "wu_c4": Kernel(-1, 1, shape=0.06),
-}
+KERNELS = {name: Kernel(*row) for name, row in _core.KERNELS.items()}
 
 
 def patch_frames(settings: dict[str, Any], units: Floats, sizes: Integers, dims: int) -> Floats:

@@ -19,7 +19,7 @@ from .._distinct import Distinct
 from .._state import saved_floats, saved_integers
 from .._training_data import TrainingData
 from ._cover import adaptive_cover, default_neighbors, uniform_cover
-from ._interpolant import COMPACT_KERNELS, Interpolant, first_directions, tail_terms
+from ._interpolant import Interpolant, first_directions, tail_terms
 from ._kernels import KERNELS, patch_frames
 
 _COVERS = ("adaptive", "uniform")
@@ -233,7 +233,8 @@ def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
 
     degree = params["degree"]
     if degree is None:
-        degree = -1 if cover == "uniform" and name in COMPACT_KERNELS else kernel.default_degree
+        is_bare = cover == "uniform" and name in _core.COMPACT_KERNELS
+        degree = -1 if is_bare else kernel.default_degree
     terms = tail_terms(dims, degree)
     if degree < kernel.least_degree:
         raise ValueError(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _core
 from ..._arrays import Floats, Integers, Targets
 from ..._checks import choice, positive, whole_number
 from ..._runtime import call
@@ -15,7 +16,6 @@ from .._base import Directions, Model, Remarks
 from .._training_data import TrainingData
 from ._fit import ResidualFit
 
-_KERNELS = ("gaussian", "inverse_multiquadric")
 # Beyond this, a column of the least-squares problem is all rounding error.
 _MAX_CONDITION = 1e15
 _MAX_TREES = 10_000
@@ -189,7 +189,7 @@ class ResidualForest(ResidualModel):
 def _checked(params: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {
         "tolerance": positive("tolerance", params["tolerance"], zero=True),
-        "kernel": choice("kernel", params["kernel"], _KERNELS),
+        "kernel": choice("kernel", params["kernel"], _core.RESIDUAL_KERNELS),
         "max_condition": positive("max_condition", params["max_condition"]),
         "min_improvement": positive("min_improvement", params["min_improvement"], zero=True),
         "flatness": positive("flatness", params["flatness"]),

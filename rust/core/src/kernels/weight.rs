@@ -2,11 +2,11 @@
 
 use super::{WENDLAND_C2, WENDLAND_C4, WENDLAND_C6, WU_C4};
 use crate::simd::Isa;
-use crate::{Error, Result, ensure};
 
 /// A site this near the rim of a support lies on it, whatever the rounding.
 const RIM: f64 = 1.0 - 1e-12;
-/// The core of the peaked weight, as a share of the radius.
+/// The core of the peaked weight, as a share of the radius. It is a third of the usual
+/// distance to the nearest site, so the fit follows that site without passing through it.
 const PEAK_WIDTH: f64 = 0.05;
 
 /// How much a site counts, by its distance as a share r of the support's radius.
@@ -29,21 +29,6 @@ pub enum Weight {
 }
 
 impl Weight {
-    pub fn named(name: &str, power: f64, tapered: bool) -> Result<Self> {
-        ensure!(power > 0.0 && power.is_finite(), "power must be positive, not {power}");
-        Ok(match name {
-            "wendland_c2" => Self::WendlandC2,
-            "wendland_c4" => Self::WendlandC4,
-            "wendland_c6" => Self::WendlandC6,
-            "wu_c4" => Self::WuC4,
-            "tricube" => Self::Tricube,
-            "gaussian" => Self::Gaussian,
-            "peaked" => Self::Peaked,
-            "inverse_distance" => Self::InverseDistance { power, tapered },
-            _ => return Err(Error::Invalid(format!("there is no weight {name:?}"))),
-        })
-    }
-
     /// Replaces each r by its weight, up to a common factor. The length is whole vectors.
     #[inline(always)]
     pub fn apply<S: Isa>(self, isa: S, distances: &mut [f64]) {

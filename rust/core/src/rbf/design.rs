@@ -1,8 +1,7 @@
 //! Tables of kernels and monomials: a row for each function, a column for each point.
 
-use super::Kernel;
-use super::rows::subtract_rows;
-use crate::kernels::Basis;
+use crate::kernels::{Basis, Kernel};
+use crate::linalg::subtract_rows;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, known, lanes};
 use crate::{by_dims, dispatch};
@@ -113,11 +112,11 @@ fn transpose<'a, const D: usize>(
     }
 }
 
-/// The functions of one interpolant: a kernel at each site, then monomials.
+/// The functions of one interpolant: φ(shape · r) about each site, then `terms` monomials.
 #[derive(Clone, Copy)]
-pub(super) struct Functions<'a> {
-    pub sites: &'a Columns,
-    pub kernel: (Kernel, f64),
+pub(super) struct TrialSpace<'a> {
+    pub kernel: Kernel,
+    pub shape: f64,
     pub basis: &'a Basis,
     pub terms: usize,
 }
@@ -131,22 +130,22 @@ pub(super) struct Design {
 }
 
 impl Design {
-    pub fn fill(&mut self, of: Functions, at: &Columns) {
-        let (kernels, monomials) = self.start(of, at);
-        of.kernel.0.values(of.kernel.1, kernels);
+    pub fn fill(&mut self, of: TrialSpace, sites: &Columns, at: &Columns) {
+        let (kernels, monomials) = self.start(of, sites, at);
+        of.kernel.values(of.shape, kernels);
         at.monomials(of.basis, of.terms, monomials, at.width);
     }
 
-    pub fn fill_slopes(&mut self, of: Functions, at: &Columns, along: &[f64]) {
+    pub fn fill_slopes(&mut self, of: TrialSpace, sites: &Columns, at: &Columns, along: &[f64]) {
         let width = at.width;
-        of.kernel.0.slopes(of.kernel.1, self.start(of, at).0);
-        let (kernels, slopes) = self.table.split_at_mut(of.sites.len * width);
+        of.kernel.slopes(of.shape, self.start(of, sites, at).0);
+        let (kernels, slopes) = self.table.split_at_mut(sites.len * width);
         dispatch!(|isa| {
             for (site, row) in kernels.chunks_exact_mut(width).enumerate() {
                 for i in 0..width / isa.lanes() {
                     let mut advance = isa.zero();
                     for (axis, &step) in along.iter().enumerate() {
-                        advance += (isa.load(at.axis(axis), i) - of.sites.axis(axis)[site]) * step;
+                        advance += (isa.load(at.axis(axis), i) - sites.axis(axis)[site]) * step;
                     }
                     (isa.load(row, i) * advance).store(row, i);
                 }
@@ -165,11 +164,11 @@ impl Design {
     }
 
     /// Returns the squared distances, and the room for the monomials.
-    fn start(&mut self, of: Functions, at: &Columns) -> (&mut [f64], &mut [f64]) {
+    fn start(&mut self, of: TrialSpace, sites: &Columns, at: &Columns) -> (&mut [f64], &mut [f64]) {
         self.width = at.width;
-        let table = self.table.sized((of.sites.len + of.terms) * at.width);
-        at.squares_from(of.sites, table);
-        table.split_at_mut(of.sites.len * at.width)
+        let table = self.table.sized((sites.len + of.terms) * at.width);
+        at.squares_from(sites, table);
+        table.split_at_mut(sites.len * at.width)
     }
 
     /// The functions, combined with these coefficients, at each point.

@@ -1,8 +1,9 @@
 //! The sites of a node that is being trained.
 
-use super::kernel::{Kernel, Refinement};
+use super::refinement::Refinement;
 use super::tree::Plane;
 use crate::geometry::Points;
+use crate::kernels::Decay;
 use crate::runtime::{Buffer, Job, ranges};
 use crate::{Result, by_dims, dispatch};
 
@@ -53,8 +54,8 @@ impl Cell {
     }
 
     /// Takes the refinement off the residuals.
-    pub fn subtract(&mut self, job: &Job, kernel: Kernel, refinement: &Refinement) -> Result<()> {
-        fn subtract<const D: usize>(records: &mut [f64], dims: usize, of: (Kernel, &Refinement)) {
+    pub fn subtract(&mut self, job: &Job, kernel: Decay, refinement: &Refinement) -> Result<()> {
+        fn subtract<const D: usize>(records: &mut [f64], dims: usize, of: (Decay, &Refinement)) {
             dispatch!(|isa| for record in records.chunks_exact_mut(dims + 2) {
                 record[dims] -= of.1.at::<D, _>(isa, of.0, &record[..dims]);
             });

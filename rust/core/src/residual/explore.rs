@@ -2,9 +2,9 @@
 
 use super::cell::Cell;
 use super::grow::{Settings, Targets};
-use super::kernel::Refinement;
-use super::qr::{Column, LeastSquares};
+use super::refinement::Refinement;
 use super::sample::{Sample, Voronoi};
+use crate::linalg::{Column, LeastSquares};
 use crate::runtime::Job;
 use crate::{Result, by_dims};
 

@@ -2,9 +2,9 @@
 
 use super::cell::Cell;
 use super::grow::{Grower, Settings, Targets, expected_levels};
-use super::kernel::Kernel;
 use super::tree::Tree;
 use crate::geometry::{Block, Ordering, Points, Queries, is_usable};
+use crate::kernels::Decay;
 use crate::runtime::{Buffer, Job, SharedF64, SharedI32, ranges, try_filled};
 use crate::{Result, by_dims, dispatch, ensure};
 
@@ -14,7 +14,7 @@ const MAX_SITES: usize = 1 << 30;
 const CACHED_CENTERS: usize = 1 << 14;
 
 pub struct Forest {
-    kernel: Kernel,
+    kernel: Decay,
     /// The trees fit what is left of the values without this.
     offset: f64,
     trees: Vec<Tree>,
@@ -28,7 +28,7 @@ pub struct Report {
 }
 
 impl Forest {
-    pub fn new(kernel: Kernel, offset: f64, trees: Vec<Tree>) -> Result<Self> {
+    pub fn new(kernel: Decay, offset: f64, trees: Vec<Tree>) -> Result<Self> {
         ensure!(!trees.is_empty() && offset.is_finite(), "a forest needs a tree and an offset");
         ensure!(trees.iter().all(|tree| tree.dims == trees[0].dims), "the trees do not match");
         Ok(Self { kernel, offset, trees })

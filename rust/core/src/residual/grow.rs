@@ -2,10 +2,11 @@
 
 use super::cell::Cell;
 use super::explore::explore;
-use super::kernel::{Kernel, Refinement};
 use super::random::Random;
+use super::refinement::Refinement;
 use super::sample::Sample;
 use super::tree::{Node, Plane, Tree};
+use crate::kernels::Decay;
 use crate::runtime::{Job, SharedF64, SharedI32};
 use crate::{Result, ensure};
 
@@ -17,7 +18,7 @@ const SAMPLE_PER_CENTER: f64 = 100.0;
 const PERCENTILES: std::ops::Range<usize> = 37..63;
 
 pub struct Settings {
-    pub kernel: Kernel,
+    pub kernel: Decay,
     /// The largest residual that is wanted, over the largest magnitude of the values.
     pub tolerance: f64,
     /// The paper's ω₁ to ω₄.

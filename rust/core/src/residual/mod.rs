@@ -6,13 +6,11 @@ mod cell;
 mod explore;
 mod forest;
 mod grow;
-mod kernel;
-mod qr;
 mod random;
+mod refinement;
 mod sample;
 mod tree;
 
 pub use forest::{Forest, Report};
 pub use grow::Settings;
-pub use kernel::Kernel;
 pub use tree::{Tables, Tree};

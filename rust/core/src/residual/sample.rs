@@ -1,9 +1,10 @@
 //! A random subset of a node's sites, and the farthest-point sequence within it.
 
 use super::cell::Cell;
-use super::kernel::{Kernel, slot, square_distances};
 use super::random::Random;
+use super::refinement::{slot, square_distances};
 use crate::geometry::square_distance;
+use crate::kernels::Decay;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, known, lanes, padded};
 use crate::{by_dims, dispatch};
@@ -71,7 +72,7 @@ impl Sample {
     }
 
     /// The kernel about a centre, at the members, padded with zeros.
-    pub fn column<const D: usize>(&self, kernel: Kernel, shape: f64, center: &[f64]) -> Aligned {
+    pub fn column<const D: usize>(&self, kernel: Decay, shape: f64, center: &[f64]) -> Aligned {
         let (mut column, center) = (Aligned::zeroed(self.len), &center[..known::<D>(self.dims)]);
         dispatch!(|isa| {
             for (block, out) in self.blocks::<D, _>(isa).zip(column.chunks_exact_mut(isa.lanes())) {

@@ -1,7 +1,8 @@
 //! A trained tree, and the plain arrays that it is saved as.
 
-use super::kernel::{Kernel, Refinement};
+use super::refinement::Refinement;
 use crate::geometry::{MAX_COORDINATE, Ordering};
+use crate::kernels::Decay;
 use crate::simd::Isa;
 use crate::{Result, ensure};
 
@@ -62,7 +63,7 @@ impl Tree {
     }
 
     #[inline(always)]
-    pub(super) fn at<const D: usize, S: Isa>(&self, isa: S, kernel: Kernel, point: &[f64]) -> f64 {
+    pub(super) fn at<const D: usize, S: Isa>(&self, isa: S, kernel: Decay, point: &[f64]) -> f64 {
         let (mut next, mut sum) = (Some(0), 0.0);
         while let Some(node) = next {
             sum += self.nodes[node].refinement.at::<D, S>(isa, kernel, point);

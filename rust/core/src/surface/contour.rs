@@ -4,7 +4,7 @@
 use super::cases::{CASES, face_corners};
 use super::cloud::Triple;
 use crate::geometry::{Points, Queries, Space};
-use crate::rbf::Blend;
+use crate::rbf::partition::Blend;
 use crate::runtime::Job;
 use crate::search::Index;
 use crate::{Error, Result, ensure};

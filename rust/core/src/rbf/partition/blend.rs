@@ -1,8 +1,8 @@
 //! Evaluates a partition of unity. A block of queries is taken patch by patch, a query to a lane.
 
-use super::design::{Columns, Design, Functions};
 use super::{Patches, Trial};
 use crate::geometry::{Block, MAX_DIMS, Queries, is_usable};
+use crate::rbf::design::{Columns, Design};
 use crate::runtime::{Job, SharedF64};
 use crate::{Result, by_dims, ensure};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -148,12 +148,11 @@ impl<'a> Blend<'a> {
             if own.clone().next().is_none() {
                 continue;
             }
-            let kernel = trial.kernel_in(patch, guarded);
-            let functions = Functions { sites, kernel, basis: &trial.basis, terms: trial.terms };
+            let space = trial.space(patch, guarded);
             for pairs in pairs.chunks(BATCH) {
                 job.check()?;
                 batch.load(pairs.len(), centre, unit, |i| point(unpack(&pairs[i]).1));
-                values.fill(functions, batch);
+                values.fill(space, sites, batch);
                 if directions.is_empty() {
                     for (field, coefficients) in own.clone() {
                         for ((_, query, share), value) in
@@ -166,7 +165,7 @@ impl<'a> Blend<'a> {
                 for (i, along) in directions.iter().enumerate() {
                     let step = &mut [0.0; MAX_DIMS][..dims];
                     step.iter_mut().zip(along).for_each(|(step, x)| *step = x / unit);
-                    slopes.fill_slopes(functions, batch, step);
+                    slopes.fill_slopes(space, sites, batch, step);
                     for (field, coefficients) in own.clone() {
                         let both =
                             values.combine(coefficients).iter().zip(slopes.combine(coefficients));

@@ -1,4 +1,4 @@
-//! The vector operations from which the dense and band solvers are made.
+//! The vector operations from which the dense solvers are made.
 
 use crate::dispatch;
 use crate::simd::Isa;
@@ -7,7 +7,7 @@ use std::ops::Range;
 pub(super) const MAX_ROW_BLOCK: usize = 4;
 
 /// `target -= Σ factors[k] · rows[k · stride..]`, for a target of whole vectors.
-pub(super) fn subtract_rows(target: &mut [f64], factors: &[f64], rows: &[f64], stride: usize) {
+pub fn subtract_rows(target: &mut [f64], factors: &[f64], rows: &[f64], stride: usize) {
     if !factors.is_empty() {
         dispatch!(|isa| {
             let mut done = subtract_columns::<_, 8>(isa, target, 0, factors, rows, stride);
@@ -110,7 +110,7 @@ fn subtract_tiles<S: Isa, const N: usize>(
 
 /// The dot product of whole vectors.
 #[inline(always)]
-pub(super) fn inner<S: Isa>(isa: S, a: &[f64], b: &[f64]) -> f64 {
+pub fn inner<S: Isa>(isa: S, a: &[f64], b: &[f64]) -> f64 {
     let mut sum = isa.zero();
     for (a, b) in a.chunks_exact(S::LANES).zip(b.chunks_exact(S::LANES)) {
         sum = isa.load(a, 0).mul_add(isa.load(b, 0), sum);
@@ -120,7 +120,7 @@ pub(super) fn inner<S: Isa>(isa: S, a: &[f64], b: &[f64]) -> f64 {
 
 /// The largest magnitude in whole vectors.
 #[inline(always)]
-pub(super) fn largest<S: Isa>(isa: S, numbers: &[f64]) -> f64 {
+pub fn largest<S: Isa>(isa: S, numbers: &[f64]) -> f64 {
     let mut most = isa.zero();
     for vector in numbers.chunks_exact(S::LANES) {
         most = most.max(isa.load(vector, 0).abs());

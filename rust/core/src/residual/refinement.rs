@@ -1,46 +1,7 @@
-//! The radial kernels, and the sum of them that one node adds.
+//! The sum that one node adds: Σ cⱼ ψ(shape · |x − zⱼ|²), over its centres zⱼ.
 
+use crate::kernels::Decay;
 use crate::simd::{Isa, Vector, known, lanes};
-use crate::{Error, Result};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kernel {
-    /// exp(−y), where y is the node's shape times the squared distance.
-    Gaussian,
-    /// (1 + y)^(−(d + 1) / 2) in d dimensions: the theory needs a power above d / 2.
-    InverseMultiquadric,
-}
-
-impl Kernel {
-    pub fn named(name: &str) -> Result<Self> {
-        match name {
-            "gaussian" => Ok(Self::Gaussian),
-            "inverse_multiquadric" => Ok(Self::InverseMultiquadric),
-            _ => Err(Error::Invalid(format!("unknown kernel {name:?}"))),
-        }
-    }
-
-    #[inline(always)]
-    pub fn at<S: Isa>(self, y: Vector<S>, dims: usize) -> Vector<S> {
-        if self == Self::Gaussian {
-            return (-y).exp();
-        }
-        let base = y + 1.0;
-        let mut power = if dims % 2 == 1 { base } else { base * base.sqrt() };
-        for _ in 1..dims.div_ceil(2) {
-            power *= base;
-        }
-        y.isa.splat(1.0) / power
-    }
-
-    /// The argument at which the kernel has fallen to a value.
-    pub fn argument_for(self, value: f64, dims: usize) -> f64 {
-        match self {
-            Self::Gaussian => -value.ln(),
-            Self::InverseMultiquadric => (-2.0 * value.ln() / (dims + 1) as f64).exp_m1(),
-        }
-    }
-}
 
 /// What one node adds to the fit.
 #[derive(Default)]
@@ -81,7 +42,7 @@ impl Refinement {
 
     /// Training and prediction both come here, so they round alike.
     #[inline(always)]
-    pub fn at<const D: usize, S: Isa>(&self, isa: S, kernel: Kernel, point: &[f64]) -> f64 {
+    pub fn at<const D: usize, S: Isa>(&self, isa: S, kernel: Decay, point: &[f64]) -> f64 {
         let (dims, mut sum) = (known::<D>(point.len()), isa.zero());
         let point = &point[..dims];
         for block in self.packed.chunks_exact((dims + 1) * S::LANES) {

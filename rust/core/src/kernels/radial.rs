@@ -1,9 +1,10 @@
-//! Radial kernels, with SciPy's signs, so that each is conditionally positive definite.
+//! The kernels φ(r) of interpolation, with SciPy's signs, so that each is conditionally positive definite.
 
-use crate::kernels::{Compact, WENDLAND_C2, WENDLAND_C4, WENDLAND_C6, WU_C4};
+use super::Compact;
+use crate::dispatch;
 use crate::simd::Isa;
-use crate::{Error, Result, dispatch};
 
+/// In order: −r, r² ln r, r³, −r⁵, −√(1 + r²), 1 / √(1 + r²), 1 / (1 + r²) and exp(−r²).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kernel {
     Linear,
@@ -28,26 +29,8 @@ macro_rules! replace {
 }
 
 impl Kernel {
-    pub fn named(name: &str) -> Result<Self> {
-        Ok(match name {
-            "linear" => Self::Linear,
-            "thin_plate_spline" => Self::ThinPlate,
-            "cubic" => Self::Cubic,
-            "quintic" => Self::Quintic,
-            "multiquadric" => Self::Multiquadric,
-            "inverse_multiquadric" => Self::InverseMultiquadric,
-            "inverse_quadratic" => Self::InverseQuadratic,
-            "gaussian" => Self::Gaussian,
-            "wendland_c2" => Self::Compact(WENDLAND_C2),
-            "wendland_c4" => Self::Compact(WENDLAND_C4),
-            "wendland_c6" => Self::Compact(WENDLAND_C6),
-            "wu_c4" => Self::Compact(WU_C4),
-            _ => return Err(Error::Invalid(format!("there is no kernel {name:?}"))),
-        })
-    }
-
     /// Turns whole vectors of squared distances r² into φ(shape · r).
-    pub(super) fn values(self, shape: f64, squares: &mut [f64]) {
+    pub fn values(self, shape: f64, squares: &mut [f64]) {
         let factor = shape * shape;
         dispatch!(|isa| {
             let one = isa.splat(1.0);
@@ -71,7 +54,7 @@ impl Kernel {
 
     /// As `values`, for the factor by which an offset from the centre becomes the gradient.
     /// At the tip of the linear kernel's cone it is 0, the mean of the slopes around it.
-    pub(super) fn slopes(self, shape: f64, squares: &mut [f64]) {
+    pub fn slopes(self, shape: f64, squares: &mut [f64]) {
         let factor = shape * shape;
         dispatch!(|isa| {
             let (zero, one, gain) = (isa.zero(), isa.splat(1.0), isa.splat(factor));

@@ -4,14 +4,15 @@
 //! the fits without one site tell the two apart: each is a coefficient over a diagonal entry of
 //! the system's inverse (Rippa, 1999).
 
-use super::design::{Columns, Design};
-use super::local::{Local, System};
+use super::Fitter;
 use super::patches::compass;
 use crate::Result;
 use crate::geometry::Bounds;
+use crate::rbf::design::{Columns, Design};
+use crate::rbf::patch_system::PatchSystem;
 use crate::runtime::Job;
 
-/// How far towards the rim of its box a patch is tested.
+/// How far towards the rim of its box a patch is tested. Farther out, it has little weight.
 const PROBE_REACH: f64 = 0.75;
 /// Overshoots, in ranges of the patch's values. A mild one is kept. A wild one is not, nor a
 /// severe one where the mean error is rough. On the others, the sites vote.
@@ -26,6 +27,7 @@ const ADVANTAGE: f64 = 0.85;
 
 #[derive(Default)]
 pub(super) struct Guard {
+    patch: usize,
     compass: Vec<f64>,
     places: Vec<f64>,
     probes: Columns,
@@ -34,16 +36,17 @@ pub(super) struct Guard {
     diagonal: Vec<f64>,
     /// The most that errors of size 1 in the values can move the interpolant at a probe.
     amplification: f64,
-    linear: Local,
+    linear: PatchSystem,
     is_linear_factored: bool,
     linear_diagonal: Vec<f64>,
     linear_coefficients: Vec<f64>,
 }
 
 impl Guard {
-    /// Turns to the patch that `local` has factored.
-    pub fn watch(&mut self, system: System, local: &Local) {
-        let (centre, halves) = system.patches.shape(system.patch);
+    /// Turns to a patch, whose `sites` are loaded.
+    pub fn watch(&mut self, fitter: &Fitter, patch: usize, sites: &Columns) {
+        self.patch = patch;
+        let (centre, halves) = fitter.patches.shape(patch);
         let dims = centre.len();
         if self.compass.is_empty() {
             self.compass = compass(dims);
@@ -54,22 +57,22 @@ impl Guard {
             self.places.extend((0..dims).map(place));
         }
         self.places.extend(centre);
-        let Bounds { low, high } = &system.patches.bounds;
+        let Bounds { low, high } = &fitter.patches.bounds;
         for place in self.places.chunks_exact_mut(dims) {
             (0..dims).for_each(|axis| place[axis] = place[axis].max(low[axis]).min(high[axis]));
         }
-        let (len, unit) = (self.places.len() / dims, system.trial.frames[system.patch][0]);
+        let (len, unit) = (self.places.len() / dims, fitter.trial.frames[patch][0]);
         self.probes.load(len, centre, unit, |i| &self.places[i * dims..][..dims]);
-        self.design.fill(local.functions(system), &self.probes);
+        self.design.fill(fitter.trial.space(patch, false), sites, &self.probes);
         self.diagonal.clear();
         self.linear_diagonal.clear();
         self.is_linear_factored = false;
     }
 
     /// The patch's system with the linear kernel.
-    pub fn linear(&mut self, job: &Job, system: System) -> Result<&mut Local> {
+    pub fn linear(&mut self, job: &Job, fitter: &Fitter) -> Result<&mut PatchSystem> {
         if !std::mem::replace(&mut self.is_linear_factored, true) {
-            self.linear.factor(job, System { guarded: true, ..system })?;
+            fitter.factor(job, self.patch, true, &mut self.linear)?;
         }
         Ok(&mut self.linear)
     }
@@ -78,24 +81,24 @@ impl Guard {
     pub fn objects(
         &mut self,
         job: &Job,
-        (system, local): (System, &mut Local),
+        (fitter, system): (&Fitter, &mut PatchSystem),
         value: impl Fn(usize) -> f64,
         coefficients: &[f64],
     ) -> Result<bool> {
-        let len = local.sites.len;
+        let len = system.sites.len;
         let widen = |(low, high): (f64, f64), x: f64| (low.min(x), high.max(x));
         let (low, high) = (0..len).map(&value).fold((f64::MAX, f64::MIN), widen);
         let beyond = |most: f64, x: &f64| most.max(x - high).max(low - x);
         let overshoot = self.design.combine(coefficients).iter().fold(0.0, beyond);
         // A lone patch is the global interpolant that was asked for, so only the worst will do.
-        let allowed = if system.patches.count() == 1 { WILD } else { MILD };
+        let allowed = if fitter.patches.count() == 1 { WILD } else { MILD };
         if overshoot <= allowed * (high - low) {
             return Ok(false);
         }
 
         if self.diagonal.is_empty() {
             let mut sums = vec![0.0; self.probes.len];
-            local.for_each_cardinal(job, |member, cardinal| {
+            system.for_each_cardinal(job, |member, cardinal| {
                 self.diagonal.push(cardinal[member]);
                 sums.iter_mut()
                     .zip(self.design.combine(cardinal))
@@ -117,7 +120,7 @@ impl Guard {
             return Ok(true);
         }
 
-        self.linear(job, system)?;
+        self.linear(job, fitter)?;
         if self.linear_diagonal.is_empty() {
             self.linear
                 .for_each_cardinal(job, |i, cardinal| self.linear_diagonal.push(cardinal[i]))?;

@@ -1,12 +1,14 @@
-//! Solves every patch.
+//! Solves every patch, and measures how far it misses its data.
 
 use super::guard::Guard;
-use super::local::{Local, System};
 use super::{Patches, Trial};
+use crate::rbf::design::TrialSpace;
+use crate::rbf::patch_system::PatchSystem;
 use crate::runtime::{Job, ranges};
 use crate::{Result, ensure};
 use std::sync::{Mutex, PoisonError};
 
+/// Patches that a thread takes at a time: about a millisecond of work.
 const CHUNK: usize = 16;
 
 pub struct Fitter<'a> {
@@ -20,16 +22,31 @@ pub struct Fitter<'a> {
 struct Solver<'a> {
     values: &'a [f64],
     tolerances: Option<&'a [f64]>,
-    local: Local,
+    system: PatchSystem,
     guard: Guard,
     /// Each field's largest residual so far.
     misfits: Vec<f64>,
 }
 
 impl Fitter<'_> {
-    fn system(&self, patch: usize) -> System<'_> {
+    /// Sets up a patch, or with `guarded` its linear kernel and a constant.
+    pub(super) fn factor(
+        &self,
+        job: &Job,
+        patch: usize,
+        guarded: bool,
+        system: &mut PatchSystem,
+    ) -> Result<()> {
         let Self { patches, trial, counts } = self;
-        System { patches, trial, counts: *counts, patch, guarded: false }
+        let (members, [unit, _, smoothing]) = (patches.members_of(patch), trial.frames[patch]);
+        system
+            .sites
+            .load(members.len(), patches.shape(patch).0, unit, |i| patches.site(members[i]));
+        let terms = if guarded { trial.terms.min(1) } else { trial.terms };
+        let count = |member: usize| counts.map_or(1.0, |counts| counts[members[member] as usize]);
+        system.factor(job, TrialSpace { terms, ..trial.space(patch, guarded) }, |i| {
+            smoothing / count(i)
+        })
     }
 
     fn site_count(&self) -> Result<usize> {
@@ -65,15 +82,15 @@ impl Fitter<'_> {
             (span, guarded, own.unwrap_or_default())
         });
         let solver = || {
-            let (local, guard) = Default::default();
-            Solver { values, tolerances, local, guard, misfits: vec![0.0; fields] }
+            let (system, guard) = Default::default();
+            Solver { values, tolerances, system, guard, misfits: vec![0.0; fields] }
         };
         let worst = Mutex::new(vec![0.0; fields]);
         job.expect(count);
         job.for_each_with(chunks, solver, |solver, (span, guarded, mut rest)| {
             for (patch, guarded) in span.clone().zip(guarded.chunks_mut(fields)) {
                 let own = rest.split_off_mut(..offset(patch + 1) - offset(patch));
-                solver.solve(job, self.system(patch), own.unwrap_or_default(), guarded)?;
+                solver.solve(job, (self, patch), own.unwrap_or_default(), guarded)?;
             }
             let mut worst = worst.lock().unwrap_or_else(PoisonError::into_inner);
             worst.iter_mut().zip(&solver.misfits).for_each(|(worst, own)| *worst = own.max(*worst));
@@ -89,17 +106,21 @@ impl Fitter<'_> {
         self.site_count()?;
         ensure!(out.len() == self.patches.count(), "there must be one result per patch");
         job.expect(out.len());
-        job.for_each_with(out.iter_mut().enumerate(), Local::default, |local, (patch, out)| {
-            local.factor(job, self.system(patch))?;
-            let (len, mut inverse_norm) = (local.sites.len, 0.0f64);
-            local.for_each_cardinal(job, |_, cardinal| {
-                inverse_norm = inverse_norm.max(cardinal[..len].iter().map(|x| x.abs()).sum());
-            })?;
-            let condition = (local.norm() * inverse_norm).max(1.0);
-            *out = if local.is_singular() { f64::INFINITY } else { condition };
-            job.advance(1);
-            Ok(())
-        })
+        job.for_each_with(
+            out.iter_mut().enumerate(),
+            PatchSystem::default,
+            |system, (patch, out)| {
+                self.factor(job, patch, false, system)?;
+                let (len, mut inverse_norm) = (system.sites.len, 0.0f64);
+                system.for_each_cardinal(job, |_, cardinal| {
+                    inverse_norm = inverse_norm.max(cardinal[..len].iter().map(|x| x.abs()).sum());
+                })?;
+                let condition = (system.norm() * inverse_norm).max(1.0);
+                *out = if system.is_singular() { f64::INFINITY } else { condition };
+                job.advance(1);
+                Ok(())
+            },
+        )
     }
 }
 
@@ -107,29 +128,29 @@ impl Solver<'_> {
     fn solve(
         &mut self,
         job: &Job,
-        system: System,
+        (fitter, patch): (&Fitter, usize),
         coefficients: &mut [f64],
         guarded: &mut [u8],
     ) -> Result<()> {
-        let Self { values, tolerances, local, guard, misfits } = self;
-        let (members, fields) = (system.patches.members_of(system.patch), guarded.len());
-        local.factor(job, system)?;
+        let Self { values, tolerances, system, guard, misfits } = self;
+        let (members, fields) = (fitter.patches.members_of(patch), guarded.len());
+        fitter.factor(job, patch, false, system)?;
         if tolerances.is_some() {
-            guard.watch(system, local);
+            guard.watch(fitter, patch, &system.sites);
         }
-        for (field, own) in coefficients.chunks_mut(members.len() + system.trial.terms).enumerate()
+        for (field, own) in coefficients.chunks_mut(members.len() + fitter.trial.terms).enumerate()
         {
             job.check()?;
             let value = |member: usize| values[members[member] as usize * fields + field];
-            local.solve(value, own);
+            system.solve(value, own);
             let tolerance = tolerances.map_or(f64::INFINITY, |each| each[field]);
-            let mut residual = misfit(system, local, misfits[field].min(tolerance));
+            let mut residual = misfit(fitter.patches, patch, system, misfits[field].min(tolerance));
             let fails = residual > tolerance
-                || (tolerances.is_some() && guard.objects(job, (system, local), value, own)?);
+                || (tolerances.is_some() && guard.objects(job, (fitter, system), value, own)?);
             if fails {
-                let linear = guard.linear(job, system)?;
+                let linear = guard.linear(job, fitter)?;
                 linear.solve(value, own);
-                residual = misfit(system, linear, misfits[field]);
+                residual = misfit(fitter.patches, patch, linear, misfits[field]);
             }
             (guarded[field], misfits[field]) = (fails.into(), misfits[field].max(residual));
         }
@@ -138,9 +159,9 @@ impl Solver<'_> {
 }
 
 /// The largest residual where the patch has weight, or `least` if that is more.
-fn misfit(System { patches, patch, .. }: System, local: &Local, least: f64) -> f64 {
+fn misfit(patches: &Patches, patch: usize, system: &PatchSystem, least: f64) -> f64 {
     let mut worst = least;
-    for (&site, residual) in patches.members_of(patch).iter().zip(&local.residuals) {
+    for (&site, residual) in patches.members_of(patch).iter().zip(&system.residuals) {
         let size = if residual.is_nan() { f64::INFINITY } else { residual.abs() };
         if size > worst && patches.weight::<0>(patch, patches.site(site)) > 0.0 {
             worst = size;

@@ -30,7 +30,7 @@ struct Chooser<'a> {
 
 impl Cells {
     /// Each patch's sites in compressed rows, given the same number of `nearest` sites for each.
-    pub fn stencils(
+    pub fn members(
         &self,
         job: &Job,
         sites: Points,

@@ -1,8 +1,7 @@
 //! Evaluates a sum of compactly supported kernels and a polynomial tail.
 
-use super::Kernel;
 use crate::geometry::{Points, Queries};
-use crate::kernels::Basis;
+use crate::kernels::{Basis, Kernel};
 use crate::runtime::{Job, SharedF64};
 use crate::search::{Index, Lists};
 use crate::simd::MAX_LANES;
@@ -84,19 +83,19 @@ impl Expansion<'_> {
             "the coefficients and the results do not match the sites"
         );
         let (out, bare) = (SharedF64::new(out), AtomicUsize::new(0));
-        self.index.for_each_query(job, queries, lists, |probe, scratch, row, point| {
+        self.index.for_each_query(job, queries, lists, |cursor, scratch, row, point| {
             let Some(point) = point else {
                 out.write(row * width, std::iter::repeat_n(f64::NAN, width));
                 return Ok(());
             };
             let [kernels, monomials, slopes]: &mut [Vec<f64>; 3] = scratch;
-            probe.measure(row, point, self.radius * self.radius);
-            let positions = probe.hits.positions();
+            cursor.measure(row, point, self.radius * self.radius);
+            let positions = cursor.hits.positions();
             if positions.is_empty() {
                 bare.fetch_add(1, Relaxed);
             }
             kernels.clear();
-            kernels.extend(probe.hits.squares());
+            kernels.extend(cursor.hits.squares());
             kernels.resize(positions.len().next_multiple_of(MAX_LANES), 0.0);
             monomials.resize(terms, 0.0);
             self.tail.values(point, monomials);

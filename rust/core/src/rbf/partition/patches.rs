@@ -1,9 +1,10 @@
 //! The geometry of a partition of unity: where each patch has weight, and which sites it fits.
 
 use super::lookup::Lookup;
-use super::{Graph, Kernel};
 use crate::geometry::{Bounds, Points, is_usable, square_distance};
-use crate::kernels::Basis;
+use crate::kernels::{Basis, Kernel};
+use crate::linalg::Graph;
+use crate::rbf::design::TrialSpace;
 use crate::runtime::{Job, try_filled};
 use crate::simd::known;
 use crate::{Result, ensure};
@@ -50,9 +51,11 @@ impl<'a> Trial<'a> {
         Ok(Self { kernel, basis, terms, frames: frames.as_chunks().0 })
     }
 
-    /// The kernel and its shape in a patch, or what the guard put in their place.
-    pub(super) fn kernel_in(&self, patch: usize, guarded: bool) -> (Kernel, f64) {
-        if guarded { (Kernel::Linear, 1.0) } else { (self.kernel, self.frames[patch][1]) }
+    /// The functions of a patch, or the linear kernel that the guard put in their place.
+    pub(super) fn space(&self, patch: usize, guarded: bool) -> TrialSpace<'_> {
+        let own = (self.kernel, self.frames[patch][1]);
+        let (kernel, shape) = if guarded { (Kernel::Linear, 1.0) } else { own };
+        TrialSpace { kernel, shape, basis: &self.basis, terms: self.terms }
     }
 
     /// The coefficients of one field in all earlier patches.
