@@ -7,6 +7,7 @@ use crate::kernels::Decay;
 use crate::runtime::{Buffer, Job, ranges};
 use crate::{Result, by_dims, dispatch};
 
+/// Sites in one task: enough to outweigh the hand-over to a thread.
 const CHUNK: usize = 1 << 12;
 
 pub struct Cell {

@@ -1,14 +1,14 @@
 //! Chooses a node's centres, greedily, from the farthest-point sequence of its sample.
 
 use super::cell::Cell;
-use super::grow::{Settings, Targets};
 use super::refinement::Refinement;
 use super::sample::{Sample, Voronoi};
+use super::settings::{Settings, Thresholds};
 use crate::linalg::{Column, LeastSquares};
 use crate::runtime::Job;
 use crate::{Result, by_dims};
 
-/// Candidates that are prepared together.
+/// Candidates that are prepared together: two of the groups that the QR sweeps at once.
 const BATCH: usize = 6;
 /// In many dimensions the condition bound alone would let a node outgrow the memory.
 const MAX_CENTERS: usize = 512;
@@ -42,7 +42,7 @@ impl Sequence<'_> {
 /// Fits the cell's residuals, of which `largest` is the largest magnitude, on the sample.
 pub fn explore(
     job: &Job,
-    (settings, targets): (&Settings, &Targets),
+    (settings, thresholds): (&Settings, &Thresholds),
     cell: &Cell,
     sample: &Sample,
     largest: f64,
@@ -87,9 +87,9 @@ pub fn explore(
         } else if number >= given {
             break;
         }
-        if targets.improvement > 0.0 {
+        if thresholds.improvement > 0.0 {
             let before = std::mem::replace(&mut error, root_mean_square(&fit));
-            if number >= given && fit.rank() > dims + 2 && before - error < targets.improvement {
+            if number >= given && fit.rank() > dims + 2 && before - error < thresholds.improvement {
                 break;
             }
         }
@@ -98,7 +98,7 @@ pub fn explore(
     // noise is harmless.
     let quiet = |coefficients: &Vec<f64>| {
         let norm = coefficients.iter().map(|c| c * c).sum::<f64>().sqrt();
-        f64::EPSILON * norm * largest <= targets.noise
+        f64::EPSILON * norm * largest <= thresholds.noise
     };
     let solution = (1..=fit.rank()).rev().map(|rank| fit.solve(rank)).find(quiet);
     let coefficients: Vec<_> = solution.iter().flatten().map(|c| c * largest).collect();

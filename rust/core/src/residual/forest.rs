@@ -1,7 +1,8 @@
 //! One or more trees of one field, and their filtered mean.
 
 use super::cell::Cell;
-use super::grow::{Grower, Settings, Targets, expected_levels};
+use super::grow::{Grower, expected_levels};
+use super::settings::{Settings, Thresholds};
 use super::tree::Tree;
 use crate::geometry::{Block, Ordering, Points, Queries, is_usable};
 use crate::kernels::Decay;
@@ -53,18 +54,19 @@ impl Forest {
         // Clamped, the mean of equal values is exact.
         let offset = (values.iter().sum::<f64>() / count as f64).max(low).min(high);
         ensure!(values.iter().all(|x| x.is_finite()), "the values must be finite");
-        let targets = Targets::new(settings, high.max(-low))?;
+        let thresholds = Thresholds::new(settings, high.max(-low))?;
 
         let mut residuals = Buffer::<f64>::zeroed(count.saturating_mul(tree_count))?;
         let leaves = SharedI32::new(regions);
         job.expect(residuals.len() * expected_levels(count));
         let trees = job.map(residuals.chunks_mut(count).enumerate(), |(number, residuals)| {
             let (residuals, leaves) = (SharedF64::new(residuals), (number == 0).then_some(leaves));
-            let grower = Grower { job, settings, targets: &targets, number, residuals, leaves };
+            let grower =
+                Grower { job, settings, thresholds: &thresholds, number, residuals, leaves };
             grower.grow(Cell::root(job, sites, values, offset)?)
         })?;
         let forest = Self::new(settings.kernel, offset, trees)?;
-        let report = forest.report(job, &residuals, targets.residual, regions)?;
+        let report = forest.report(job, &residuals, thresholds.residual, regions)?;
         Ok((forest, report))
     }
 

@@ -5,64 +5,26 @@ use super::explore::explore;
 use super::random::Random;
 use super::refinement::Refinement;
 use super::sample::Sample;
+use super::settings::{Settings, Thresholds};
 use super::tree::{Node, Plane, Tree};
-use crate::kernels::Decay;
+use crate::Result;
 use crate::runtime::{Job, SharedF64, SharedI32};
-use crate::{Result, ensure};
 
-/// The root's sample has this many sites for each dimension.
+/// The root's sample has this many sites for each dimension; fitted to the paper's examples.
 const ROOT_SAMPLE: usize = 500;
 /// The other samples have this many for each centre of the average node.
 const SAMPLE_PER_CENTER: f64 = 100.0;
 /// Random splits put this range of percentages below the plane.
 const PERCENTILES: std::ops::Range<usize> = 37..63;
 
-pub struct Settings {
-    pub kernel: Decay,
-    /// The largest residual that is wanted, over the largest magnitude of the values.
-    pub tolerance: f64,
-    /// The paper's ω₁ to ω₄.
-    pub max_condition: f64,
-    pub min_improvement: f64,
-    pub flatness: f64,
-    pub sites_per_center: f64,
-    pub seed: u64,
-}
-
-/// What the settings ask for, in the units of the values.
-pub struct Targets {
-    pub residual: f64,
-    pub improvement: f64,
-    /// The rounding error that one refinement may add.
-    pub noise: f64,
-}
-
-impl Targets {
-    pub fn new(settings: &Settings, peak: f64) -> Result<Self> {
-        ensure!(
-            settings.tolerance >= 0.0
-                && settings.max_condition >= 1.0
-                && settings.min_improvement >= 0.0
-                && (settings.flatness > 0.0 && settings.flatness < 1.0)
-                && settings.sites_per_center > 0.0,
-            "a setting of the residual tree is out of range"
-        );
-        Ok(Self {
-            residual: settings.tolerance * peak,
-            improvement: settings.min_improvement * peak,
-            noise: 0.1 * settings.tolerance.max(1e-13) * peak,
-        })
-    }
-}
-
 /// The nodes and the centres of the levels that are done.
 #[derive(Clone, Copy, Default)]
-struct Census {
+struct Totals {
     nodes: usize,
     centers: usize,
 }
 
-impl Census {
+impl Totals {
     fn and(self, refinement: &Refinement) -> Self {
         Self { nodes: self.nodes + 1, centers: self.centers + refinement.count }
     }
@@ -76,7 +38,7 @@ impl Census {
 pub struct Grower<'a> {
     pub job: &'a Job,
     pub settings: &'a Settings,
-    pub targets: &'a Targets,
+    pub thresholds: &'a Thresholds,
     /// Tree 0 splits at medians, and the others at random percentiles.
     pub number: usize,
     /// Receive each site's last residual, and its leaf.
@@ -94,17 +56,17 @@ type Trained = (Refinement, Option<(Plane, [Cell; 2])>);
 impl Grower<'_> {
     pub fn grow(&self, root: Cell) -> Result<Tree> {
         let (dims, mut levels_left) = (root.dims, expected_levels(root.len()));
-        let (mut nodes, mut level, mut census) = (Vec::new(), vec![root], Census::default());
+        let (mut nodes, mut level, mut totals) = (Vec::new(), vec![root], Totals::default());
         while !level.is_empty() {
             let next_level = nodes.len() + level.len();
             let trained = self.job.map(level.drain(..).zip(nodes.len()..), |(cell, node)| {
                 let sites = cell.len();
-                let trained = self.train(cell, node, census)?;
+                let trained = self.train(cell, node, totals)?;
                 self.job.advance(sites * levels_left.min(trained.1.as_ref().map_or(!0, |_| 1)));
                 Ok(trained)
             })?;
             for (refinement, split) in trained {
-                census = census.and(&refinement);
+                totals = totals.and(&refinement);
                 let fork = split.map(|(plane, children)| {
                     level.extend(children);
                     (next_level + level.len() - 2, plane)
@@ -116,24 +78,24 @@ impl Grower<'_> {
         Ok(Tree { dims, nodes })
     }
 
-    fn train(&self, mut cell: Cell, node: usize, census: Census) -> Result<Trained> {
+    fn train(&self, mut cell: Cell, node: usize, totals: Totals) -> Result<Trained> {
         let (job, settings, dims) = (self.job, self.settings, cell.dims);
         let largest = cell.largest_residual();
-        if largest <= self.targets.residual {
+        if largest <= self.thresholds.residual {
             return Ok(self.finish(&cell, node, Refinement::default()));
         }
         let mut random = Random::new(settings.seed, self.number, node);
         let size = match node {
             0 => ROOT_SAMPLE * dims,
-            _ => (SAMPLE_PER_CENTER * census.mean()) as usize,
+            _ => (SAMPLE_PER_CENTER * totals.mean()) as usize,
         };
         let sample = Sample::draw(&cell, size, &mut random);
-        let refinement = explore(job, (settings, self.targets), &cell, &sample, largest)?;
+        let refinement = explore(job, (settings, self.thresholds), &cell, &sample, largest)?;
         cell.subtract(job, settings.kernel, &refinement)?;
 
         let largest = cell.largest_residual();
-        let fewest = settings.sites_per_center * census.and(&refinement).mean();
-        if largest > self.targets.residual
+        let fewest = settings.sites_per_center * totals.and(&refinement).mean();
+        if largest > self.thresholds.residual
             && cell.len() as f64 >= 2.0 * fewest
             && let Some(normal) = sample.split_normal(&sample.residuals(&cell, largest))
         {

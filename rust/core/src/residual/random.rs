@@ -1,4 +1,5 @@
-/// SplitMix64. Each node has a stream of its own, so no draw depends on the threads' timing.
+//! SplitMix64. Each node has a stream of its own, so no draw depends on the threads' timing.
+
 pub struct Random(u64);
 
 impl Random {
