@@ -5,9 +5,8 @@ use crate::search::{Index, QueryBatch};
 use pyo3::prelude::*;
 use scatterfit_core::Result;
 use scatterfit_core::kernels::Weight;
-use scatterfit_core::mls::{
-    self as core, Functional, Piecewise, Request, Skip, Support, Tally, robust,
-};
+use scatterfit_core::local::{Request, SiteSet, Skip, Support, Tally};
+use scatterfit_core::mls::{self as core, Functional, Piecewise, robust};
 
 #[derive(FromPyObject)]
 struct Settings {
@@ -85,7 +84,8 @@ impl Mls {
     ) -> Outcome<Self> {
         let (values, weights) = (slice(&values)?, weights.as_ref().map(slice).transpose()?);
         let (index, space, settings) = (index.0.clone(), space.0.clone(), settings.to_core()?);
-        call.run(py, |job| core::Mls::new(job, index, space, values, weights, settings).map(Self))
+        let sites = call.run(py, |job| SiteSet::new(job, index, values, weights))?;
+        Ok(Self(core::Mls::new(sites.into(), space, settings)?))
     }
 
     fn with_settings(&self, settings: Settings) -> Outcome<Self> {
@@ -94,7 +94,7 @@ impl Mls {
 
     fn values(&self, py: Python, call: Call, mut out: Output) -> Outcome<()> {
         let out = slice_mut(&mut out)?;
-        call.run(py, |job| self.0.values(job, out))
+        call.run(py, |job| self.0.sites().restore_values(job, out))
     }
 
     fn evaluate(
@@ -140,7 +140,7 @@ impl Mls {
         let (factors, indices, indptr) =
             (slice_mut(&mut factors)?, slice_mut(&mut indices)?, slice(&indptr)?);
         Self::answer(py, call, &batch, None, |job, request| {
-            self.0.operator(job, request, &functional, indptr, indices, factors).map(counts)
+            self.0.operator(job, request, functional, (indptr, indices, factors)).map(counts)
         })
     }
 

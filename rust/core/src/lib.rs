@@ -5,6 +5,7 @@ pub mod error;
 pub mod geometry;
 pub mod kernels;
 pub mod linalg;
+pub mod local;
 pub mod mls;
 pub mod rbf;
 pub mod residual;

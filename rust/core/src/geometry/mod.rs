@@ -2,12 +2,14 @@
 
 mod bounds;
 mod bundles;
+mod chart;
 mod halo;
 mod points;
 mod queries;
 mod space;
 
 pub use bounds::Bounds;
+pub use chart::{Chart, along_sphere};
 pub use halo::{Shapes, touched_leaves};
 pub use points::{MAX_COORDINATE, MAX_DIMS, Points, is_usable, square_distance};
 pub use queries::{Block, Ordering, Queries};

@@ -1,4 +1,6 @@
-//! How far to trust the fit of each degree, judged by how much it could amplify the data.
+//! How far to trust the fit of each degree, judged by its amplification Σ |aⱼ|.
+//!
+//! From the top down, each degree takes its trust's share of what is left, and the lowest the rest.
 
 use crate::kernels::Basis;
 use crate::simd::{Isa, Vector};
@@ -20,27 +22,40 @@ impl Guard {
         }
     }
 
-    #[inline]
-    pub fn trust(&self, degree: usize, amplification: f64) -> f64 {
-        let excess = amplification / self.allowances[degree];
-        if excess <= 1.0 {
-            return 1.0;
-        }
-        let left = ((FADE - excess) / (FADE - 1.0)).max(0.0); // also 0 for NaN
-        left * left * (3.0 - 2.0 * left)
-    }
-
-    /// Whether the trust is 1 in every lane.
     #[inline(always)]
-    pub fn trusts_wholly<S: Isa>(&self, degree: usize, amplifications: Vector<S>) -> bool {
-        let within = amplifications.le(amplifications.isa.splat(self.allowances[degree]));
-        within.bits().count_ones() as usize == S::LANES
+    pub fn trust<S: Isa>(&self, degree: usize, amplification: Vector<S>) -> Vector<S> {
+        let (isa, allowance) = (amplification.isa, self.allowances[degree]);
+        let within = amplification.le(isa.splat(allowance));
+        if within.bits().count_ones() as usize == S::LANES {
+            return isa.splat(1.0);
+        }
+        let left = (isa.splat(FADE) - amplification / allowance) / (FADE - 1.0);
+        let left = isa.zero().lt(left).select(left, isa.zero()); // also 0 for NaN
+        within.select(isa.splat(1.0), left * left * (isa.splat(3.0) - left * 2.0))
     }
 
     /// A query on a survey track gets a sound value, but no slope across the track: the stencil
     /// of a derivative, for a support of radius 1, must stay within reason too.
     pub fn accepts_derivative(&self, order: usize, amplification: f64) -> bool {
         amplification <= 10.0 * 30f64.powi(order as i32)
+    }
+}
+
+/// The part of each lane's result that no degree has taken yet.
+pub(super) struct Blend<S: Isa>(pub Vector<S>);
+
+impl<S: Isa> Blend<S> {
+    /// The share of the next lower degree.
+    #[inline(always)]
+    pub fn take(&mut self, trust: Vector<S>, is_lowest: bool) -> Vector<S> {
+        let share = if is_lowest { self.0 } else { self.0 * trust };
+        self.0 -= share;
+        share
+    }
+
+    #[inline(always)]
+    pub fn is_done(&self) -> bool {
+        self.0.isa.zero().lt(self.0).bits() == 0
     }
 }
 

@@ -1,42 +1,34 @@
-//! Moving least squares in the shifted, scaled basis.
+//! Moving least squares. At a query x, the polynomial p minimises
 //!
-//! Every result is a *stencil*: one factor per neighbour, to be applied to its values. So one
-//! solve serves any number of fields, a row of an operator and the guard alike. For each query:
+//!   Σⱼ wⱼ (p(uⱼ) − fⱼ)²,  uⱼ = (xⱼ − x) / R,
 //!
-//! 1. `support` finds the neighbours, and `neighborhood` weighs them;
-//! 2. `moments` sums the distinct entries of the Gram matrix;
-//! 3. `normal` factors one such matrix per vector lane, and `careful` redoes the doubtful ones;
-//! 4. `fit` turns solutions into stencils through `stencil`, blending degrees under the guard.
+//! for the support's radius R. With b the monomials and G = Σ wⱼ b(uⱼ) b(uⱼ)ᵀ, a functional c of p
+//! is Σ aⱼ fⱼ, where aⱼ = wⱼ b(uⱼ)ᵀ G⁻¹ c. These factors are its *stencil*, which serves any number
+//! of fields, a row of an operator and the guard alike.
 //!
-//! Where queries lie close together, `crowd` takes a vector of them through all steps at once.
+//! `moments` sums G, `normal` solves it in lanes, `rank_revealing` redoes the doubtful ones, and
+//! `stencil` forms the factors. `single_query` and `query_group` both run these steps.
 
-mod careful;
-mod crowd;
-mod crowd_search;
-mod crowd_select;
-mod crowd_skip;
-mod driver;
-mod fit;
+mod fitter;
+mod functional;
 mod guard;
 mod model;
 mod moments;
-mod neighborhood;
 mod normal;
 mod outputs;
 mod piecewise;
+mod query_group;
+mod rank_revealing;
 pub mod robust;
-mod sample;
+mod single_query;
 mod stencil;
-mod support;
 #[cfg(test)]
 mod tests;
 
-pub use driver::{Request, Tally};
-pub use fit::Functional;
+pub use functional::Functional;
 pub use model::{Mls, Settings};
 pub use outputs::DIAGNOSTICS;
 pub use piecewise::Piecewise;
-pub use support::{Skip, Support};
 
 /// Expands the body once for each constant from 0 to a limit of at most 8. Loops over exponents
 /// must be unrolled for their sums to stay in registers, and the compiler gives up on such nests.

@@ -3,10 +3,11 @@
 //! They are the distinct entries of the Gram matrix: 84 in place of 210 for a cubic in three
 //! dimensions, and 8,008 in place of 41,041 in ten.
 
-use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
 use crate::kernels::Basis;
+use crate::linalg::Slots;
+use crate::local::Sample;
 use crate::runtime::Aligned;
 use crate::simd::Isa;
 
@@ -14,21 +15,19 @@ use crate::simd::Isa;
 /// of the second half at a time, over this many vectors of sites.
 const TILE: (usize, usize) = (4, 3);
 const DEPTH: usize = 8;
-/// The Gram matrix is read this many rows at a time.
-pub(super) const ROW_BLOCK: usize = 4;
 
 type ShapedKernel = fn(Sample, &mut [f64]);
 
-enum Kernel {
+enum Summation {
     Shaped(ShapedKernel),
     General(Box<Tiling>),
 }
 
 pub(super) struct Moments {
-    kernel: Kernel,
-    pub slots: usize,
-    /// The slot of each entry of the Gram matrix, by rows, the last repeated to fill a block.
-    pub gram: Vec<u32>,
+    summation: Summation,
+    pub count: usize,
+    /// Which moment each entry of the Gram matrix is.
+    pub gram: Slots,
 }
 
 impl Moments {
@@ -47,9 +46,9 @@ impl Moments {
             (3, 3) => shaped::<3, 6, 84>,
             _ => {
                 let tiling = Tiling::new(dims, top);
-                let (slots, gram) =
+                let (count, gram) =
                     (tiling.slots, gram_slots(basis, |exponents| tiling.slot(exponents)));
-                return Self { kernel: Kernel::General(Box::new(tiling)), slots, gram };
+                return Self { summation: Summation::General(Box::new(tiling)), count, gram };
             }
         };
         let all = Basis::new(dims, top);
@@ -57,32 +56,29 @@ impl Moments {
         lexical.sort();
         let gram =
             gram_slots(basis, |exponents| lexical.partition_point(|&other| other < exponents));
-        Self { kernel: Kernel::Shaped(shaped), slots: all.terms(), gram }
+        Self { summation: Summation::Shaped(shaped), count: all.terms(), gram }
     }
 
     /// Writes a vector for each slot, whose lanes are those of the sample.
     #[inline]
     pub fn accumulate(&self, sample: Sample, out: &mut [f64], scratch: &mut Aligned) {
-        match &self.kernel {
-            Kernel::Shaped(kernel) => kernel(sample, out),
-            Kernel::General(tiling) => {
+        match &self.summation {
+            Summation::Shaped(kernel) => kernel(sample, out),
+            Summation::General(tiling) => {
                 dispatch!(|isa| tiling.accumulate(isa, sample, out, scratch))
             }
         }
     }
 }
 
-fn gram_slots(basis: &Basis, slot: impl Fn(&[u8]) -> usize) -> Vec<u32> {
-    let (terms, mut sum) = (basis.terms(), vec![0; basis.dims()]);
-    let mut slots = Vec::new();
-    for row in 0..terms.next_multiple_of(ROW_BLOCK) {
-        for column in 0..terms {
-            let pairs = basis.exponents(row.min(terms - 1)).iter().zip(basis.exponents(column));
-            sum.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum = a + b);
-            slots.push(slot(&sum) as u32);
-        }
-    }
-    slots
+/// A linear term is held against all of them, so that a thin support shows in any direction.
+fn gram_slots(basis: &Basis, slot: impl Fn(&[u8]) -> usize) -> Slots {
+    let mut sum = vec![0; basis.dims()];
+    Slots::new(basis.terms(), basis.dims(), |row, column| {
+        let pairs = basis.exponents(row).iter().zip(basis.exponents(column));
+        sum.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum = a + b);
+        slot(&sum)
+    })
 }
 
 fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(sample: Sample, out: &mut [f64]) {

@@ -1,44 +1,11 @@
 //! Piecewise MLS after Li and others: one fit at the centre of each cell of a lattice.
 
-use super::fit::VALUE;
-use super::outputs::per_unit;
-use super::{Functional, Mls, Request, Tally};
 use crate::geometry::{Block, Queries, is_usable};
 use crate::kernels::Basis;
 use crate::runtime::{Aligned, Job, SharedF64};
 use crate::simd::{Isa, MAX_LANES};
 use crate::{Result, dispatch, ensure};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-impl Mls {
-    /// Fills `out` with the local polynomials in powers of (x − query), by query, field and term.
-    /// What the sites do not determine is 0, and an empty support gives NaN.
-    pub fn polynomials(&self, job: &Job, request: Request, out: &mut [f64]) -> Result<Tally> {
-        let (fields, terms) = (self.fields(), self.basis.terms());
-        let functionals: Vec<_> =
-            (0..terms).map(|term| Functional::coefficient(&self.basis, term)).collect();
-        self.for_each_fit(
-            job,
-            request,
-            &functionals,
-            None,
-            (fields * terms, out),
-            &|_, fitted, out| {
-                let Some((fit, near)) = fitted else { return Ok(true) };
-                out.fill(0.0);
-                for (term, functional) in functionals.iter().enumerate() {
-                    if let Some(stencil) = fit.stencil_along_sites(term, near) {
-                        let stencil = (per_unit(near, functional), &*stencil);
-                        near.apply(self, stencil, f64::from(term == VALUE), |field, value| {
-                            out[field * terms + term] = value;
-                        });
-                    }
-                }
-                Ok(true)
-            },
-        )
-    }
-}
 
 /// A table of `Mls::polynomials` at the centres of equal cells, in C order.
 pub struct Piecewise<'a> {

@@ -1,9 +1,9 @@
 //! A stencil is the weights times a polynomial in the offsets.
 
-use super::sample::Sample;
 use super::unrolled;
 use crate::dispatch;
 use crate::kernels::{Basis, term_count};
+use crate::local::Sample;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, MAX_LANES, Vector};
 

@@ -1,7 +1,7 @@
-use super::crowd::MIN_QUERIES;
-use super::{Functional, Mls, Request, Settings, Skip, Support};
+use super::{Functional, Mls, Settings};
 use crate::geometry::{Points, Queries, Space, square_distance};
 use crate::kernels::{Basis, Weight};
+use crate::local::{MIN_QUERIES, Request, SiteSet, Skip, Support};
 use crate::runtime::Job;
 use crate::search::{Index, Kind, Sizing};
 use crate::simd::Level;
@@ -45,7 +45,8 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
             Settings { degree, support, weight: Weight::Tricube, guard: false, max_distance: None };
         let index =
             Arc::new(Index::build(&job, points, Kind::Auto, Sizing::Neighbors(NEIGHBORS)).unwrap());
-        let model = Mls::new(&job, index, space.clone(), &values, None, settings).unwrap();
+        let set = Arc::new(SiteSet::new(&job, index, &values, None).unwrap());
+        let model = Mls::new(set, space.clone(), settings).unwrap();
         // Enough queries for them to share lanes; the NaN ones cost nothing.
         let mut padded = walk.clone();
         padded.resize(MIN_QUERIES * dims, f64::NAN);
@@ -53,14 +54,9 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
         let request = Request { queries: &queries, lists: None, skip: Skip::None };
         Level::test_each(|| {
             let mut found = vec![0.0; 2 * MIN_QUERIES];
-            model
-                .evaluate(
-                    &job,
-                    request,
-                    &[0, 1].map(|term| Functional::coefficient(&basis, term)),
-                    &mut found,
-                )
-                .unwrap();
+            let wanted = [0, 1].map(|term| Functional::coefficient(&basis, term));
+            let tally = model.evaluate(&job, request, &wanted, &mut found).unwrap();
+            assert_eq!(tally.grouped > 0, dims <= 3 && crate::simd::lanes() > 1);
             for (found, expected) in found.iter().zip(&expected) {
                 assert!(
                     (found - expected).abs() < 1e-9,

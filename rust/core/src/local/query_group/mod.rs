@@ -1,53 +1,74 @@
-//! One search for a vector of queries that lie close together.
+//! The supports of queries that lie close together, one query in each vector lane.
+//!
+//! They share one search, and each site is then taken once for all of them, with no gathering and
+//! no sums across lanes. Whatever is out of the ordinary is left to the path for single queries.
 
-use super::crowd_select::{Kth, kth_squares};
-use super::crowd_skip::Skips;
-use super::sample::{Sample, Viewpoints};
-use super::{Mls, Support};
+mod select;
+mod skip;
+
+pub(super) use skip::Skips;
+
+use super::sample::Viewpoints;
+use super::weighing::weigh;
+use super::{Finder, Request, Sample, Support, Supports};
 use crate::dispatch;
-use crate::geometry::{MAX_COORDINATE, square_distance};
+use crate::geometry::{MAX_COORDINATE, Space, square_distance};
+use crate::kernels::Weight;
 use crate::runtime::Aligned;
 use crate::search::{PaddedBox, SearchCursor, SharedSites};
-use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector, lanes};
+use select::{Kth, kth_squares};
 
+/// Smaller calls have too little to gain.
+pub const MIN_QUERIES: usize = 1 << 14;
 /// By dimension, the most that the half-sides of a group's box may add up to, as a share of the
 /// radius. Beyond this, too many of the shared sites are of no use to a query.
 const MAX_SPREAD: [f64; 3] = [0.8, 1.2, 0.7];
 /// Widens a search, so that rounding hides no site.
 const WIDENING: f64 = 1.0 + 1e-9;
 
-pub(super) enum Loaded {
-    Yes,
-    /// The queries lie too far apart.
-    Apart,
-    /// Their supports are better taken one by one.
-    Unusual,
-}
-
-pub(super) struct CrowdSearch<'a> {
-    model: &'a Mls,
+pub struct QueryGroup<'a> {
+    supports: &'a Supports,
     /// The last radius seen, and the middle of the queries that had it.
     radius: f64,
     last_middle: [f64; 3],
     candidates: SharedSites,
     /// The shared sites, an even number of them, with their values if there is one field.
-    pub sites: SharedSites,
+    sites: SharedSites,
     pub viewpoints: Viewpoints,
     pub radii: [f64; MAX_LANES],
     /// A vector for each site: its distances as shares of the radii, for turning into weights.
     weights: Aligned,
+    /// Vectors: the total weight, and then the weighted mean of each field.
+    means: Aligned,
 }
 
-impl<'a> CrowdSearch<'a> {
-    pub fn new(model: &'a Mls) -> Self {
-        let (radius, last_middle, viewpoints, radii, weights) = Default::default();
-        let [candidates, sites] = [model.basis.dims(); 2].map(SharedSites::new);
-        Self { model, radius, last_middle, candidates, sites, viewpoints, radii, weights }
+impl<'a> QueryGroup<'a> {
+    /// The cases that this path serves; a new space or weight must be added here by hand.
+    pub fn serves(supports: &Supports, request: Request) -> bool {
+        use Weight::*;
+        lanes() > 1
+            && request.queries.len() >= MIN_QUERIES
+            && request.lists.is_none()
+            && matches!(supports.space, Space::Plain { .. } | Space::Linear { .. })
+            && matches!(
+                supports.weight,
+                WendlandC2 | WendlandC4 | WendlandC6 | WuC4 | Tricube | Gaussian | Peaked
+            )
+            && supports.space.dims() <= 3
     }
 
+    pub fn new(supports: &'a Supports) -> Self {
+        let (radius, last_middle, viewpoints, radii, weights) = Default::default();
+        let [candidates, sites] = [supports.space.dims(); 2].map(SharedSites::new);
+        let means = Aligned::zeroed((1 + supports.sites.fields) * lanes());
+        Self { supports, radius, last_middle, candidates, sites, viewpoints, radii, weights, means }
+    }
+
+    /// Forgets the last block, so that a result never depends on which thread had that.
     pub fn restart(&mut self) {
         self.radius =
-            if let Support::Radius(radius) = self.model.settings.support { radius } else { 0.0 };
+            if let Support::Radius(radius) = self.supports.support { radius } else { 0.0 };
     }
 
     /// Notes the radius that a single query had.
@@ -58,8 +79,13 @@ impl<'a> CrowdSearch<'a> {
     }
 
     #[inline(always)]
-    pub fn weights_mut<S: Isa>(&mut self, _: S) -> (&mut [f64], &SharedSites) {
-        (&mut self.weights[..self.sites.positions().len() * S::LANES], &self.sites)
+    pub fn total_weight<S: Isa>(&self, isa: S) -> Vector<S> {
+        isa.load(&self.means, 0)
+    }
+
+    #[inline(always)]
+    pub fn mean<S: Isa>(&self, isa: S, field: usize) -> Vector<S> {
+        isa.load(&self.means, 1 + field)
     }
 
     #[inline(always)]
@@ -72,43 +98,51 @@ impl<'a> CrowdSearch<'a> {
         }
     }
 
-    /// Finds and measures the sites of one query per lane.
-    pub fn load(&mut self, cursor: &mut SearchCursor, centers: &[f64], skips: Skips) -> Loaded {
-        let dims = self.model.basis.dims();
+    /// Finds and weighs the sites of one query per lane. `None` if the queries lie too far apart,
+    /// and false if their supports are better taken one by one.
+    pub(super) fn load(
+        &mut self,
+        cursor: &mut SearchCursor,
+        finder: &Finder,
+        centers: &[f64],
+        skips: Skips,
+    ) -> Option<bool> {
+        let dims = self.supports.space.dims();
         let (first, last) = (&centers[..dims], &centers[centers.len() - dims..]);
         if square_distance(first, last) >= (2.0 * MAX_SPREAD[dims - 1] * self.radius).powi(2) {
-            return Loaded::Apart;
+            return None;
         }
-        match dims {
-            1 => self.load_in::<1>(cursor, centers, skips),
-            2 => self.load_in::<2>(cursor, centers, skips),
-            _ => self.load_in::<3>(cursor, centers, skips),
+        let is_loaded = match dims {
+            1 => self.load_in::<1>(cursor, finder, centers, skips),
+            2 => self.load_in::<2>(cursor, finder, centers, skips),
+            _ => self.load_in::<3>(cursor, finder, centers, skips),
+        }?;
+        if is_loaded {
+            dispatch!(|isa| self.weigh(isa));
         }
+        Some(is_loaded)
     }
 
     fn load_in<const D: usize>(
         &mut self,
         cursor: &mut SearchCursor,
+        finder: &Finder,
         centers: &[f64],
         skips: Skips,
-    ) -> Loaded {
+    ) -> Option<bool> {
         dispatch!(|isa| {
-            let Some((queries, region)) = self.enclose::<_, D>(isa, centers) else {
-                return Loaded::Apart;
-            };
-            let radii = match self.model.settings.support {
+            let (queries, region) = self.enclose::<_, D>(isa, centers)?;
+            let radii = match self.supports.support {
                 Support::Radius(radius) => {
                     let region = PaddedBox { reach: radius * WIDENING, ..region };
-                    let values = &self.model.data.values;
+                    let values = &self.supports.sites.values;
                     let is_held = cursor.share::<_, D>(isa, &region, values, &mut self.sites);
                     is_held.then_some(isa.splat(radius))
                 }
                 Support::Nearest(k) => self.nearest(cursor, queries, skips, region, k),
             };
-            match radii {
-                Some(radii) if self.measure(queries, skips, radii) => Loaded::Yes,
-                _ => Loaded::Unusual,
-            }
+            let Some(radii) = radii else { return Some(false) };
+            Some(self.measure(queries, skips, radii) && self.is_in_reach(finder, queries))
         })
     }
 
@@ -145,15 +179,15 @@ impl<'a> CrowdSearch<'a> {
         mut region: PaddedBox,
         k: usize,
     ) -> Option<Vector<S>> {
-        let (isa, model) = (queries[0].isa, self.model);
+        let (isa, supports) = (queries[0].isa, self.supports);
         let step = square_distance(&region.middle[..D], &self.last_middle).sqrt();
         let enough = self.radius + step + region.halves.iter().sum::<f64>();
         let mut reach = enough.min(self.radius * (1.0 + 1.3 / (D as f64 * (k as f64).sqrt())));
-        let most = (4 * k + 16).min(model.index.sites().len() - 1);
+        let most = (4 * k + 16).min(supports.sites.index.sites().len() - 1);
         for _ in 0..3 {
             region.reach = reach * WIDENING;
             let is_held =
-                cursor.share::<_, D>(isa, &region, &model.data.values, &mut self.candidates);
+                cursor.share::<_, D>(isa, &region, &supports.sites.values, &mut self.candidates);
             let count = self.candidates.positions().len();
             if !is_held || count > most {
                 return None;
@@ -169,7 +203,7 @@ impl<'a> CrowdSearch<'a> {
                 }
                 square.store(slot, 0);
             }
-            skips.blank(model, (queries, &self.candidates), squares, isa.splat(f64::MAX));
+            skips.blank(supports, (queries, &self.candidates), squares, isa.splat(f64::MAX));
             for slot in squares[count * S::LANES..].chunks_exact_mut(S::LANES) {
                 isa.splat(f64::MAX).store(slot, 0);
             }
@@ -224,16 +258,92 @@ impl<'a> CrowdSearch<'a> {
             isa.quick_sqrt(square * shrink).store(slot, 0);
         }
         let beyond_the_rim = isa.splat(2.0);
-        skips.blank(self.model, (queries, &self.sites), lengths, beyond_the_rim);
+        skips.blank(self.supports, (queries, &self.sites), lengths, beyond_the_rim);
         if count % 2 == 1 {
             beyond_the_rim.store(lengths, count);
         }
-        // A query near `max_distance` or beyond is left to the exact test.
-        let Some(most) = self.model.settings.max_distance else { return true };
-        let mut nearest = isa.splat(f64::MAX);
-        for length in lengths[..count * S::LANES].chunks_exact(S::LANES) {
-            nearest = nearest.min(isa.load(length, 0));
-        }
-        (nearest * radii).largest() < 0.999 * most
+        true
     }
+
+    /// Whether every query has a site of its support within `max_distance`.
+    #[inline(always)]
+    fn is_in_reach<S: Isa, const D: usize>(
+        &self,
+        finder: &Finder,
+        queries: [Vector<S>; D],
+    ) -> bool {
+        if !finder.is_limited() {
+            return true;
+        }
+        let (isa, columns) = (queries[0].isa, std::array::from_fn(|axis| self.sites.column(axis)));
+        let mut nearest = isa.splat(f64::MAX);
+        for site in 0..self.sites.positions().len() {
+            let counts = isa.load(&self.weights, site).lt(isa.splat(1.0));
+            nearest = counts.select(nearest.min(square_distances(queries, columns, site)), nearest);
+        }
+        finder.is_in_reach(nearest.largest())
+    }
+
+    /// Turns the distances into weights, and notes their total and each field's mean.
+    #[inline(always)]
+    fn weigh<S: Isa>(&mut self, isa: S) {
+        let (set, positions) = (&*self.supports.sites, self.sites.positions());
+        let weights = &mut self.weights[..positions.len() * S::LANES];
+        let values = self.sites.extra().as_chunks::<2>().0;
+        self.supports.weight.apply(isa, weights);
+        let (total, mut sum) = weigh(
+            isa,
+            weights,
+            set.weights.as_deref(),
+            #[inline(always)]
+            |own, site| isa.splat(own[positions[site] as usize]),
+            #[inline(always)]
+            |pair| [isa.splat(values[pair][0]), isa.splat(values[pair][1])],
+        );
+        total.store(&mut self.means, 0);
+        for field in 0..set.fields {
+            if set.fields > 1 {
+                sum = self.sum(isa, self.sample(S::LANES).weights, field, isa.zero());
+            }
+            (sum / total).store(&mut self.means, 1 + field);
+        }
+    }
+
+    /// Σ factor × (value − base) for one field.
+    #[inline(always)]
+    pub fn sum<S: Isa>(&self, isa: S, factors: &[f64], field: usize, base: Vector<S>) -> Vector<S> {
+        let (sites, fields) = (&self.sites, self.supports.sites.fields);
+        let (pairs, mut sums) = (factors.chunks_exact(2 * S::LANES), [isa.zero(); 2]);
+        if fields == 1 {
+            for (factors, values) in pairs.zip(sites.extra().as_chunks::<2>().0) {
+                for i in 0..2 {
+                    sums[i] = isa.load(factors, i).neg_mul_add(base - values[i], sums[i]);
+                }
+            }
+        } else {
+            let values = &self.supports.sites.values[field..];
+            for (factors, positions) in pairs.zip(sites.positions().as_chunks::<2>().0) {
+                for i in 0..2 {
+                    let value = values[positions[i] as usize * fields];
+                    sums[i] = isa.load(factors, i).neg_mul_add(base - value, sums[i]);
+                }
+            }
+        }
+        sums[0] + sums[1]
+    }
+}
+
+/// From each query to a site, rounded as the searchers round it, so that both paths agree.
+#[inline(always)]
+fn square_distances<S: Isa, const D: usize>(
+    queries: [Vector<S>; D],
+    columns: [&[f64]; D],
+    site: usize,
+) -> Vector<S> {
+    let mut square = queries[0].isa.zero();
+    for axis in 0..D {
+        let offset = queries[axis] - columns[axis][site];
+        square += offset * offset;
+    }
+    square
 }

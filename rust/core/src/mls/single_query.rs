@@ -1,74 +1,32 @@
 //! One query's solved fit, from which stencils are drawn.
 
-use super::Mls;
-use super::careful::Careful;
-use super::neighborhood::Neighborhood;
+use super::functional::VALUE;
+use super::guard::Blend;
 use super::normal::Normal;
-use super::stencil;
-use crate::kernels::{Basis, MAX_DEGREE};
+use super::rank_revealing::RankRevealingFit;
+use super::{Functional, Mls, stencil};
+use crate::dispatch;
+use crate::kernels::MAX_DEGREE;
+use crate::local::Neighborhood;
 use crate::runtime::Aligned;
-use crate::simd::add_scaled;
-use crate::{Result, dispatch, ensure};
-
-/// The number of the value among a call's functionals.
-pub(super) const VALUE: usize = 0;
-
-/// What to take of the local polynomial: a sum of its Taylor coefficients of one order.
-#[derive(Clone, Debug)]
-pub struct Functional {
-    pub(super) order: usize,
-    /// One factor per monomial of the basis, and the sum of their sizes.
-    pub(super) coefficients: Vec<f64>,
-    pub(super) size: f64,
-}
-
-impl Functional {
-    /// The coefficient of one monomial; the first is the value.
-    pub fn coefficient(basis: &Basis, term: usize) -> Self {
-        let coefficients = (0..basis.terms()).map(|other| f64::from(other == term)).collect();
-        Self { order: basis.degree_of(term), coefficients, size: 1.0 }
-    }
-
-    /// The derivative along each of these vectors in turn; none gives the value.
-    pub fn derivative(basis: &Basis, directions: &[Vec<f64>]) -> Result<Self> {
-        let order = directions.len();
-        ensure!(
-            order <= basis.degree(),
-            "a derivative of order {order} needs a degree of at least {order}"
-        );
-        ensure!(
-            directions.iter().all(|direction| direction.len() == basis.dims()),
-            "mismatched directions"
-        );
-        let mut coefficients = Self::coefficient(basis, 0).coefficients;
-        for (done, direction) in directions.iter().enumerate() {
-            for term in basis.terms_of(done) {
-                let share = std::mem::take(&mut coefficients[term]);
-                for (axis, step) in direction.iter().enumerate() {
-                    coefficients[basis.raised(term, axis)] +=
-                        share * step * f64::from(basis.exponents(term)[axis] + 1);
-                }
-            }
-        }
-        Ok(Self { order, size: coefficients.iter().map(|x| x.abs()).sum(), coefficients })
-    }
-}
+use crate::simd::{Isa, add_scaled};
+use pulp::Scalar;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Solver {
     Mean,
     Normal,
-    Careful,
+    RankRevealing,
 }
 
 /// One thread's solvers, and the fit of the query in hand.
-pub(super) struct Fit<'a> {
+pub(super) struct SingleFit<'a> {
     model: &'a Mls,
     functionals: &'a [Functional],
     pub normal: Normal<'a>,
-    careful: Careful,
+    revealing: RankRevealingFit,
     solver: Solver,
-    pub lane: usize,
+    lane: usize,
     /// The highest degree that the sites resolve.
     degree: usize,
     /// By degree; known from the top down to the first that is 1.
@@ -80,13 +38,13 @@ pub(super) struct Fit<'a> {
     scratch: Aligned,
 }
 
-impl<'a> Fit<'a> {
+impl<'a> SingleFit<'a> {
     pub fn new(model: &'a Mls, functionals: &'a [Functional]) -> Self {
         Self {
             model,
             functionals,
             normal: Normal::new(model, functionals.len()),
-            careful: Careful::default(),
+            revealing: RankRevealingFit::default(),
             solver: Solver::Mean,
             lane: 0,
             degree: 0,
@@ -109,32 +67,29 @@ impl<'a> Fit<'a> {
         {
             self.solver = Solver::Normal;
         } else {
-            self.careful.factor(basis, near, self.model.guard.is_some());
-            (self.solver, self.degree) = (Solver::Careful, self.careful.degree);
+            self.revealing.factor(basis, near, self.model.guard.is_some());
+            (self.solver, self.degree) = (Solver::RankRevealing, self.revealing.degree);
         }
         if self.model.guard.is_some() && self.degree > 0 {
             self.has_value = self.blend(VALUE, near);
         }
         self.degree < basis.degree()
-            || self.solver == Solver::Careful && self.careful.rank < basis.dims()
+            || self.solver == Solver::RankRevealing && self.revealing.rank < basis.dims()
     }
 
     /// The stencil of a functional, for a support of radius 1, unless the sites leave it open.
+    /// If lenient, the polynomial is taken to be constant in the dropped directions.
     #[inline]
-    pub fn stencil(&mut self, number: usize, near: &Neighborhood) -> Option<&mut [f64]> {
-        let functional = &self.functionals[number];
-        let open =
-            self.solver == Solver::Careful && !self.careful.resolves(&self.model.basis, functional);
-        if open { None } else { self.stencil_along_sites(number, near) }
-    }
-
-    /// As `stencil`, but the polynomial is taken to be constant in the dropped directions.
-    #[inline]
-    pub fn stencil_along_sites(
+    pub fn stencil(
         &mut self,
         number: usize,
         near: &Neighborhood,
+        is_lenient: bool,
     ) -> Option<&mut [f64]> {
+        let is_strict = !is_lenient && self.solver == Solver::RankRevealing;
+        if is_strict && !self.revealing.resolves(&self.model.basis, &self.functionals[number]) {
+            return None;
+        }
         let ready = number == VALUE && self.has_value || self.blend(number, near);
         self.has_value = number == VALUE;
         ready.then(|| &mut self.blended[..near.padded])
@@ -142,42 +97,41 @@ impl<'a> Fit<'a> {
 
     /// The degree of the polynomials that the value reproduces, averaged over the guard's blend.
     pub fn effective_degree(&self) -> f64 {
-        if self.solver == Solver::Careful && !self.careful.spanned {
+        if self.solver == Solver::RankRevealing && !self.revealing.spanned {
             return 0.0;
         }
-        let (mut left, mut mean) = (1.0, 0.0);
-        for degree in (1..=self.degree).rev() {
-            mean += left * self.trust[degree] * degree as f64;
-            left *= 1.0 - self.trust[degree];
-        }
-        mean
+        let mut blend = Blend(Scalar.splat(1.0));
+        let share = |degree: usize| {
+            blend.take(Scalar.splat(self.trust[degree]), false).sum() * degree as f64
+        };
+        (1..=self.degree).rev().map(share).sum()
     }
 
-    /// Mixes the stencils of the degrees that have the functional, from the top down: each takes
-    /// its trust's share of what is left, and the lowest takes the rest.
+    /// Mixes the stencils of the degrees that have the functional.
     fn blend(&mut self, number: usize, near: &Neighborhood) -> bool {
         let Functional { order, size, .. } = self.functionals[number];
         if order > 0 && (order..=self.degree).all(|degree| self.trust[degree] == 0.0) {
             return false;
         }
-        let (mut left, mut amplification) = (1.0, 0.0);
+        let (mut blend, mut amplification) = (Blend(Scalar.splat(1.0)), 0.0);
         for degree in (order..=self.degree).rev() {
             // The first to contribute is written in place; usually it is the only one.
-            let own = self.solve(number, degree, near, left == 1.0);
+            let is_first = blend.0.sum() == 1.0;
+            let own = self.solve(number, degree, near, is_first);
             if let (VALUE, Some(guard)) = (number, &self.model.guard) {
-                self.trust[degree] = guard.trust(degree, own);
+                self.trust[degree] = guard.trust(degree, Scalar.splat(own)).sum();
             }
-            let share = if degree == order { left } else { left * self.trust[degree] };
+            let share = blend.take(Scalar.splat(self.trust[degree]), degree == order).sum();
             let blended = &mut self.blended[..near.padded];
             if share == 0.0 {
                 continue;
-            } else if left < 1.0 {
+            } else if !is_first {
                 dispatch!(|isa| add_scaled(isa, blended, share, &self.single));
             } else if share < 1.0 {
                 blended.iter_mut().for_each(|factor| *factor *= share);
             }
-            (left, amplification) = (left - share, amplification + share * own);
-            if left == 0.0 {
+            amplification += share * own;
+            if blend.is_done() {
                 break;
             }
         }
@@ -202,8 +156,8 @@ impl<'a> Fit<'a> {
                 .zip(near.weights())
                 .for_each(|(out, weight)| *out = weight * scale));
             1.0
-        } else if self.solver == Solver::Careful {
-            self.careful.stencil(basis, functional, degree, out)
+        } else if self.solver == Solver::RankRevealing {
+            self.revealing.stencil(basis, functional, degree, out)
         } else {
             let polynomial = (self.normal.solution(number, functional, degree), self.lane);
             stencil::evaluate(basis, degree, polynomial, near.sample(), &mut self.scratch, out)[0]

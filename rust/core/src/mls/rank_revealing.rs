@@ -4,9 +4,10 @@
 //! and orthogonalises the monomials of the rest until one adds nothing.
 
 use super::Functional;
-use super::neighborhood::Neighborhood;
 use crate::dispatch;
 use crate::kernels::Basis;
+use crate::linalg::{RevealingQr, diagonalise};
+use crate::local::Neighborhood;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, add_scaled, dot};
 
@@ -14,11 +15,9 @@ use crate::simd::{Isa, add_scaled, dot};
 const MIN_SPREAD: f64 = 1e-4;
 /// Sites that spread by less than this share of their distance from the query coincide.
 const MIN_SIZE: f64 = 1e-7;
-/// A monomial is dependent if less than this share is left when the earlier ones cancel it.
-const MIN_NOVELTY: f64 = 1e-5;
 
 #[derive(Default)]
-pub(super) struct Careful {
+pub(super) struct RankRevealingFit {
     /// The directions kept, and the degree reached along them.
     pub rank: usize,
     pub degree: usize,
@@ -36,17 +35,14 @@ pub(super) struct Careful {
     roots: Aligned,
     centred: Aligned,
     local: Aligned,
-    /// The monomials times √w, and their QR factors; R is stored by columns.
+    /// The monomials times √w, and their factors.
     monomials: Aligned,
-    q: Aligned,
-    r: Vec<f64>,
-    /// The norms of the monomials.
-    sizes: Vec<f64>,
+    qr: RevealingQr,
     taylor: Vec<f64>,
     solution: Vec<f64>,
 }
 
-impl Careful {
+impl RankRevealingFit {
     pub fn factor(&mut self, basis: &Basis, near: &Neighborhood, guarded: bool) {
         let dims = basis.dims();
         dispatch!(|isa| self.measure_spread(isa, dims, near));
@@ -96,7 +92,7 @@ impl Careful {
         }
     }
 
-    /// Gram-Schmidt, twice over for each monomial. Lowers `degree` to what the sites resolve.
+    /// Factors the monomials, and lowers `degree` to what the sites resolve.
     #[inline(always)]
     fn orthogonalise<S: Isa>(&mut self, isa: S, dims: usize, near: &Neighborhood, weighted: bool) {
         let Some(basis) = &self.bases[self.rank] else { return };
@@ -115,12 +111,11 @@ impl Careful {
             }
         }
         let terms = basis.terms_up_to(self.degree);
-        let (monomials, q) = (self.monomials.sized(terms * len), self.q.sized(terms * len));
+        let monomials = self.monomials.sized(terms * len);
         for (first, &root) in monomials[..len].iter_mut().zip(&self.roots[..len]) {
             *first = if weighted { root } else { f64::from(root > 0.0) };
         }
-        self.sizes.clear();
-        self.r.clear();
+        self.qr.clear(terms, len);
         for term in 0..terms {
             let (done, own) = monomials.split_at_mut(term * len);
             if term > 0 {
@@ -131,27 +126,10 @@ impl Careful {
                     .store(own, vector);
                 }
             }
-            let (earlier, column) = q[..(term + 1) * len].split_at_mut(term * len);
-            column.copy_from_slice(&own[..len]);
-            let (size, start) = (dot(isa, column, column).sqrt(), self.r.len());
-            self.r.resize(start + term, 0.0);
-            for _ in 0..2 {
-                for (other, entry) in earlier.chunks_exact(len).zip(&mut self.r[start..]) {
-                    let share = dot(isa, other, column);
-                    add_scaled(isa, column, -share, other);
-                    *entry += share;
-                }
-            }
-            let novelty = dot(isa, column, column).sqrt();
-            self.sizes.push(size);
-            if novelty <= MIN_NOVELTY * cancelled(&self.r, &self.sizes, &mut self.solution)
-                || !novelty.is_finite()
-            {
+            if !self.qr.push(isa, own) {
                 self.degree = basis.degree_within(term);
                 return;
             }
-            self.r.push(novelty);
-            column.iter_mut().for_each(|x| *x *= 1.0 / novelty);
         }
     }
 
@@ -178,16 +156,8 @@ impl Careful {
         out: &mut [f64],
     ) -> f64 {
         self.apply_to_monomials(full, functional, degree);
-        for term in 0..self.solution.len() {
-            let column = &self.r[term * (term + 1) / 2..][..=term];
-            let known: f64 = column[..term].iter().zip(&self.solution).map(|(r, y)| r * y).sum();
-            self.solution[term] = (self.solution[term] - known) / column[term];
-        }
-        out.fill(0.0);
         dispatch!(|isa| {
-            for (&factor, column) in self.solution.iter().zip(self.q.chunks_exact(out.len())) {
-                add_scaled(isa, out, factor, column);
-            }
+            self.qr.shortest_solution(isa, &mut self.solution, out);
             let mut amplification = isa.zero();
             for vector in 0..out.len() / isa.lanes() {
                 let factor = isa.load(out, vector) * isa.load(&self.roots, vector);
@@ -223,60 +193,5 @@ impl Careful {
         };
         self.solution.clear();
         self.solution.extend(self.taylor.chunks_exact(width).map(applied));
-    }
-}
-
-/// The largest part in the combination that leaves the newest monomial's novelty. A dependence
-/// in which that monomial plays a small role shows only beside this, not beside its own size.
-fn cancelled(r: &[f64], sizes: &[f64], shares: &mut Vec<f64>) -> f64 {
-    let newest = sizes.len() - 1;
-    shares.clear();
-    shares.extend(&r[r.len() - newest..]);
-    let mut largest = sizes[newest];
-    for term in (0..newest).rev() {
-        let column = &r[term * (term + 1) / 2..][..=term];
-        let share = shares[term] / column[term];
-        shares[..term].iter_mut().zip(column).for_each(|(other, r)| *other -= share * r);
-        largest = largest.max(share.abs() * sizes[term]);
-    }
-    largest
-}
-
-/// Jacobi's method: the eigenvectors in rows and the roots of the eigenvalues, largest first.
-fn diagonalise(matrix: &mut [f64], axes: &mut Vec<f64>, spreads: &mut Vec<f64>, dims: usize) {
-    axes.clear();
-    axes.extend((0..dims * dims).map(|entry| f64::from(entry % (dims + 1) == 0)));
-    let negligible = 1e-16 * (0..dims).map(|i| matrix[i * dims + i]).sum::<f64>();
-    for _ in 0..30 {
-        let mut diagonal = true;
-        for (p, q) in (0..dims).flat_map(|q| (0..q).map(move |p| (p, q))) {
-            if matrix[p * dims + q].abs() <= negligible {
-                continue;
-            }
-            diagonal = false;
-            let cotangent =
-                (matrix[q * dims + q] - matrix[p * dims + p]) / (2.0 * matrix[p * dims + q]);
-            let tangent =
-                cotangent.signum() / (cotangent.abs() + (cotangent * cotangent + 1.0).sqrt());
-            let cosine = 1.0 / (tangent * tangent + 1.0).sqrt();
-            let rotate = |numbers: &mut [f64], a: usize, b: usize| {
-                let (x, y) = (numbers[a], numbers[b]);
-                (numbers[a], numbers[b]) = (cosine * (x - tangent * y), cosine * (y + tangent * x));
-            };
-            (0..dims).for_each(|i| rotate(matrix, i * dims + p, i * dims + q));
-            (0..dims).for_each(|i| rotate(matrix, p * dims + i, q * dims + i));
-            (0..dims).for_each(|i| rotate(axes, p * dims + i, q * dims + i));
-        }
-        if diagonal {
-            break;
-        }
-    }
-    spreads.clear();
-    spreads.extend((0..dims).map(|i| matrix[i * dims + i].max(0.0).sqrt()));
-    for place in 0..dims {
-        let widest =
-            (place..dims).fold(place, |best, i| if spreads[i] > spreads[best] { i } else { best });
-        spreads.swap(place, widest);
-        (0..dims).for_each(|i| axes.swap(place * dims + i, widest * dims + i));
     }
 }

@@ -1,16 +1,13 @@
 //! A query's sites, shifted, scaled and weighed, in arrays that vector code can stream.
 
-use super::Mls;
-use super::sample::Sample;
-use crate::geometry::{EARTH_RADIUS, Space};
-use crate::runtime::Aligned;
+use super::sample::load_pair;
+use super::weighing::weigh;
+use super::{Sample, SiteSet};
+use crate::geometry::{Chart, EARTH_RADIUS, along_sphere};
+use crate::kernels::Weight;
+use crate::runtime::{Aligned, reserve};
 use crate::simd::{Isa, MAX_LANES, Vector, known, padded};
 use crate::{by_dims, dispatch};
-
-/// θ / sin θ as a series in sin²(θ / 2), and how far that is exact.
-const ARC_SERIES: [f64; 6] =
-    [1.0, 2.0 / 3.0, 8.0 / 15.0, 16.0 / 35.0, 128.0 / 315.0, 256.0 / 693.0];
-const ARC_SERIES_LIMIT: f64 = 2e-3;
 
 /// Ones and then zeros: a window on it blanks the padding.
 static REAL: [f64; 4 * MAX_LANES] = {
@@ -22,12 +19,9 @@ static REAL: [f64; 4 * MAX_LANES] = {
     window
 };
 
-/// The unit vectors east and north, on the sphere.
-pub(super) type Frame = [[f64; 3]; 2];
-
 /// Arrays have `padded` entries; those past `len` repeat the first site with no weight.
 #[derive(Default)]
-pub(super) struct Neighborhood {
+pub struct Neighborhood {
     pub len: usize,
     pub padded: usize,
     pub radius: f64,
@@ -83,28 +77,29 @@ impl Neighborhood {
 
     pub fn load(
         &mut self,
-        model: &Mls,
+        (set, weight): (&SiteSet, Weight),
         positions: &[u32],
-        center: &[f64],
+        (center, chart): (&[f64], &Chart),
         radius: f64,
-        frame: &Frame,
     ) {
         (self.len, self.radius) = (positions.len(), radius);
         self.positions.clear();
+        reserve(&mut self.positions, positions.len() + 2 * MAX_LANES);
         self.positions.extend_from_slice(positions);
         self.positions.extend_from_slice(&[positions[0]; 2 * MAX_LANES]);
         let scale = (1.0 / radius).min(f64::MAX);
-        if let Space::Sphere = model.space {
-            self.gather::<3>(model, center, 0.5 / EARTH_RADIUS);
-            dispatch!(|isa| self.flatten(isa, frame, scale));
-        } else {
-            by_dims!(center.len(), self.gather(model, center, scale));
+        match chart {
+            Chart::Flat => by_dims!(center.len(), self.gather(set, center, scale)),
+            Chart::Sphere(frame) => {
+                self.gather::<3>(set, center, 0.5 / EARTH_RADIUS);
+                dispatch!(|isa| self.flatten(isa, frame, scale));
+            }
         }
-        dispatch!(|isa| self.weigh(isa, model));
+        dispatch!(|isa| self.weigh(isa, set, weight));
     }
 
-    fn gather<const D: usize>(&mut self, model: &Mls, center: &[f64], scale: f64) {
-        dispatch!(|isa| self.gather_with::<_, D>(isa, model, center, scale));
+    fn gather<const D: usize>(&mut self, set: &SiteSet, center: &[f64], scale: f64) {
+        dispatch!(|isa| self.gather_with::<_, D>(isa, set, center, scale));
     }
 
     /// Fills the offsets, a single field's values, and the weights with the offsets' lengths.
@@ -112,18 +107,18 @@ impl Neighborhood {
     fn gather_with<S: Isa, const D: usize>(
         &mut self,
         isa: S,
-        model: &Mls,
+        set: &SiteSet,
         center: &[f64],
         scale: f64,
     ) {
         let (dims, padded) = (known::<D>(center.len()), padded(isa, self.len));
         self.padded = padded;
-        let (sites, positions) = (model.index.sites(), &self.positions[..padded]);
+        let (sites, positions) = (set.index.sites(), &self.positions[..padded]);
         let (offsets, lengths) = (self.offsets.sized(dims * padded), self.weights.sized(padded));
         let values = self.values.sized(padded);
         // Equal lengths let one bounds check serve every column. With several fields the
         // gathered values are never read.
-        let (source, scale) = (&model.data.values[..sites.len()], isa.splat(scale));
+        let (source, scale) = (&set.values[..sites.len()], isa.splat(scale));
         let vectors = padded / S::LANES;
         if D == 0 {
             lengths.fill(0.0);
@@ -163,41 +158,28 @@ impl Neighborhood {
         }
     }
 
-    /// Turns chords, in Earth diameters, into offsets in the tangent plane that keep the distance
-    /// and the bearing from the query.
+    /// Turns chords, in Earth diameters, into offsets along the sphere.
     #[inline(always)]
-    fn flatten<S: Isa>(&mut self, isa: S, frame: &Frame, scale: f64) {
-        let vectors = self.padded / S::LANES;
-        let (offsets, lengths) = (&mut self.offsets[..], &mut self.weights[..]);
-        for vector in 0..vectors {
-            let mut flat = [isa.zero(); 2];
-            for axis in 0..3 {
-                let chord = isa.load(offsets, axis * vectors + vector);
-                flat = [flat[0] + chord * frame[0][axis], flat[1] + chord * frame[1][axis]];
-            }
-            let sine = isa.load(lengths, vector).min(isa.splat(1.0));
-            let haversine = sine * sine;
-            let mut stretch = haversine.polynomial(&ARC_SERIES);
-            if isa.splat(ARC_SERIES_LIMIT).lt(haversine).bits() != 0 {
-                // The antipode has no bearing, and is put to the east.
-                flat[0] = flat[0] + 1e-100;
-                let length = (flat[0] * flat[0] + flat[1] * flat[1]).sqrt();
-                let sines = sine.to_array();
-                let exact = isa.build(|lane| sines[lane].asin()) / length;
-                stretch = isa.splat(ARC_SERIES_LIMIT).lt(haversine).select(exact, stretch);
-            }
-            let stretch = stretch * (2.0 * EARTH_RADIUS);
-            let (east, north) = (flat[0] * stretch * scale, flat[1] * stretch * scale);
-            east.store(offsets, vector);
-            north.store(offsets, vectors + vector);
-            (east * east + north * north).sqrt().store(lengths, vector);
+    fn flatten<S: Isa>(&mut self, isa: S, frame: &[[f64; 3]; 2], scale: f64) {
+        let (offsets, vectors) = (&mut self.offsets[..], self.padded / S::LANES);
+        for (at, length) in self.weights[..self.padded].chunks_exact_mut(S::LANES).enumerate() {
+            let chord = [
+                isa.load(offsets, at),
+                isa.load(offsets, vectors + at),
+                isa.load(offsets, 2 * vectors + at),
+            ];
+            let [east, north] = along_sphere(frame, chord, isa.load(length, 0));
+            let (east, north) = (east * scale, north * scale);
+            east.store(offsets, at);
+            north.store(offsets, vectors + at);
+            (east * east + north * north).sqrt().store(length, 0);
         }
     }
 
     #[inline(always)]
-    fn weigh<S: Isa>(&mut self, isa: S, model: &Mls) {
+    fn weigh<S: Isa>(&mut self, isa: S, set: &SiteSet, weight: Weight) {
         let (weights, values) = (&mut self.weights[..self.padded], &self.values[..self.padded]);
-        model.settings.weight.apply(isa, weights);
+        weight.apply(isa, weights);
         self.tied = self.radius == 0.0;
         loop {
             if self.tied {
@@ -211,24 +193,17 @@ impl Neighborhood {
                 (isa.load(&weights[last..], vector) * isa.load(real, vector))
                     .store(&mut weights[last..], vector);
             }
-            if let Some(own) = &model.data.weights {
-                for (weights, at) in
-                    weights.chunks_exact_mut(S::LANES).zip(self.positions.chunks_exact(S::LANES))
-                {
-                    (isa.load(weights, 0) * pick(isa, own, at)).store(weights, 0);
-                }
-            }
-            let (mut totals, mut sums) = ([isa.zero(); 2], [isa.zero(); 2]);
-            for (weights, values) in
-                weights.chunks_exact(2 * S::LANES).zip(values.chunks_exact(2 * S::LANES))
-            {
-                for i in 0..2 {
-                    totals[i] += isa.load(weights, i);
-                    sums[i] = isa.load(weights, i).mul_add(isa.load(values, i), sums[i]);
-                }
-            }
-            self.total_weight = (totals[0] + totals[1]).sum();
-            self.mean = (sums[0] + sums[1]).sum() / self.total_weight;
+            let (total, sum) = weigh(
+                isa,
+                weights,
+                set.weights.as_deref(),
+                #[inline(always)]
+                |own, vector| pick(isa, own, &self.positions[vector * S::LANES..][..S::LANES]),
+                #[inline(always)]
+                |pair| load_pair(isa, values, pair),
+            );
+            self.total_weight = total.sum();
+            self.mean = sum.sum() / self.total_weight;
             if self.total_weight > 0.0 || self.tied {
                 break;
             }
@@ -243,12 +218,12 @@ impl Neighborhood {
     #[inline]
     pub fn apply(
         &self,
-        model: &Mls,
+        set: &SiteSet,
         (scale, stencil): (f64, &[f64]),
         total: f64,
         mut write: impl FnMut(usize, f64),
     ) {
-        let fields = model.data.fields;
+        let fields = set.fields;
         if fields == 1 {
             return write(
                 0,
@@ -256,7 +231,7 @@ impl Neighborhood {
             );
         }
         let (values, typical) =
-            (&model.data.values[..], self.positions[self.heaviest()] as usize * fields);
+            (&set.values[..], self.positions[self.heaviest()] as usize * fields);
         let (mut first, mut sums) = (0, [0.0; 4 * MAX_LANES]);
         while first < fields {
             let (values, left) = (&values[first..], fields - first);

@@ -3,7 +3,7 @@
 use crate::simd::{Isa, MAX_LANES, Vector};
 
 #[derive(Clone, Copy)]
-pub(super) struct Sample<'a> {
+pub struct Sample<'a> {
     /// Whole pairs of vectors.
     pub weights: &'a [f64],
     /// An array for each axis, `stride` apart.
@@ -16,7 +16,7 @@ pub(super) struct Sample<'a> {
 
 /// A query in each lane, from which the offset of `x` is `x * unit + origin`.
 #[derive(Default)]
-pub(super) struct Viewpoints {
+pub struct Viewpoints {
     /// A power of two, so that an offset is rounded only once.
     pub unit: f64,
     pub origins: [[f64; MAX_LANES]; 3],
@@ -24,7 +24,7 @@ pub(super) struct Viewpoints {
 
 /// The offsets along one axis.
 #[derive(Clone, Copy)]
-pub(super) struct Offsets<'a, S: Isa, const SHARED: bool> {
+pub struct Offsets<'a, S: Isa, const SHARED: bool> {
     numbers: &'a [f64],
     unit: Vector<S>,
     origin: Vector<S>,
@@ -90,7 +90,7 @@ impl<S: Isa, const SHARED: bool> Offsets<'_, S, SHARED> {
 }
 
 #[inline(always)]
-fn load_pair<S: Isa>(isa: S, numbers: &[f64], pair: usize) -> [Vector<S>; 2] {
+pub(super) fn load_pair<S: Isa>(isa: S, numbers: &[f64], pair: usize) -> [Vector<S>; 2] {
     let both = numbers.chunks_exact(2 * S::LANES).nth(pair).expect("a pair within the sample");
     [isa.load(both, 0), isa.load(both, 1)]
 }

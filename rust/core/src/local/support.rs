@@ -1,8 +1,11 @@
 //! Which sites a query's fit uses.
 
-use super::Mls;
-use crate::geometry::is_usable;
+use super::SiteSet;
+use crate::geometry::{Space, is_usable};
+use crate::kernels::Weight;
 use crate::search::SearchCursor;
+use crate::{Result, ensure};
+use std::sync::Arc;
 
 /// With few sites, the farthest lies at most this far out in the support, so that it counts.
 const MIN_STRETCH: f64 = 1.2;
@@ -12,6 +15,31 @@ pub enum Support {
     Radius(f64),
     /// The radius is the distance to the k-th nearest site.
     Nearest(usize),
+}
+
+/// The sites, and the rule for which of them count at a query, and how much.
+#[derive(Clone)]
+pub struct Supports {
+    /// As `space` embeds them.
+    pub sites: Arc<SiteSet>,
+    pub space: Space,
+    pub support: Support,
+    pub weight: Weight,
+    pub max_distance: Option<f64>,
+}
+
+impl Supports {
+    pub fn checked(self) -> Result<Self> {
+        let dims = self.sites.index.sites().dims();
+        ensure!(self.space.embedded_dims() == dims, "the sites do not belong to this space");
+        let is_valid = match self.support {
+            Support::Radius(radius) => radius > 0.0 && radius.is_finite(),
+            Support::Nearest(k) => k >= 1,
+        };
+        ensure!(is_valid, "the radius must be positive and finite, and neighbors at least 1");
+        ensure!(self.max_distance.is_none_or(|x| x >= 0.0), "max_distance must not be negative");
+        Ok(self)
+    }
 }
 
 /// Sites that each query's fit leaves out, for cross-validation.
@@ -25,7 +53,7 @@ pub enum Skip<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Found {
+pub enum Found {
     /// The cursor holds the sites of a support with this radius.
     Sites(f64),
     Empty,
@@ -33,22 +61,32 @@ pub(super) enum Found {
     Unwanted,
 }
 
-pub(super) struct Finder<'a> {
-    model: &'a Mls,
+pub struct Finder<'a> {
+    supports: &'a Supports,
     skip: Skip<'a>,
     square: f64,
     max_square: f64,
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(model: &'a Mls, skip: Skip<'a>) -> Self {
-        let square = match model.settings.support {
-            Support::Radius(radius) => model.space.square(radius),
+    pub fn new(supports: &'a Supports, skip: Skip<'a>) -> Self {
+        let square = match supports.support {
+            Support::Radius(radius) => supports.space.square(radius),
             Support::Nearest(_) => 0.0,
         };
         let max_square =
-            model.settings.max_distance.map_or(f64::INFINITY, |limit| model.space.square(limit));
-        Self { model, skip, square, max_square }
+            supports.max_distance.map_or(f64::INFINITY, |limit| supports.space.square(limit));
+        Self { supports, skip, square, max_square }
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.max_square.is_finite()
+    }
+
+    /// Whether a site at this squared distance lies within `max_distance`.
+    #[inline(always)]
+    pub fn is_in_reach(&self, square: f64) -> bool {
+        square <= self.max_square
     }
 
     #[inline]
@@ -56,8 +94,8 @@ impl<'a> Finder<'a> {
         if !is_usable(center) {
             return Found::Unwanted;
         }
-        let limited = self.max_square.is_finite();
-        let radius = match self.model.settings.support {
+        let limited = self.is_limited();
+        let radius = match self.supports.support {
             Support::Radius(radius) if !limited && matches!(self.skip, Skip::None) => {
                 cursor.within(query, center, self.square);
                 radius
@@ -75,7 +113,7 @@ impl<'a> Finder<'a> {
         if cursor.hits.is_empty() {
             return if self.max_square <= self.square { Found::Unwanted } else { Found::Empty };
         }
-        if limited && cursor.hits.squares().iter().all(|&square| square > self.max_square) {
+        if limited && !cursor.hits.squares().iter().any(|&square| self.is_in_reach(square)) {
             return Found::Unwanted;
         }
         Found::Sites(radius)
@@ -88,13 +126,13 @@ impl<'a> Finder<'a> {
         center: &[f64],
         k: usize,
     ) -> Option<f64> {
-        let space = &self.model.space;
+        let space = &self.supports.space;
         let skipped = match self.skip {
             Skip::None => 0,
             Skip::Rows(_) => 1,
             Skip::Within(distance) => cursor.count(query, center, space.square(distance)),
         };
-        let available = self.model.index.sites().len() - skipped;
+        let available = self.supports.sites.index.sites().len() - skipped;
         let limit = cursor.nearest(query, center, k.min(available) + skipped)?;
         cursor.hits.keep_within(limit);
         self.leave_out(cursor, query);
@@ -109,11 +147,11 @@ impl<'a> Finder<'a> {
         match self.skip {
             Skip::None => {}
             Skip::Rows(own) => {
-                let rows = self.model.index.sites().rows();
+                let rows = self.supports.sites.index.sites().rows();
                 cursor.hits.retain(|position, _| i64::from(rows[position as usize]) != own[query]);
             }
             Skip::Within(distance) => {
-                let limit = self.model.space.square(distance);
+                let limit = self.supports.space.square(distance);
                 cursor.hits.retain(|_, square| square > limit);
             }
         }

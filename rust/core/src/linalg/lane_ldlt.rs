@@ -1,0 +1,170 @@
+//! A = L D Lᵀ for a small symmetric matrix in each vector lane.
+//!
+//! The leading part of the factors also solves the leading part of the matrix.
+
+use crate::dispatch;
+use crate::runtime::Aligned;
+use crate::simd::{Isa, MAX_LANES, known, lanes};
+
+/// A pivot this far below its diagonal entry has cost too many digits to be trusted.
+const MIN_PIVOT: f64 = 1e-5;
+/// So has a solution that grows this much from a right side of the matrix's own scale. Pivots
+/// alone miss a dependence in which the last unknown plays a small role.
+const MAX_GROWTH: f64 = 1e7;
+/// Rows that are factored together, so that their sums hide each other's latency.
+const ROW_BLOCK: usize = 4;
+
+/// Calls `function::<M>(...)` with the size if it is a common one, else with 0.
+macro_rules! by_size {
+    ($size:expr, $receiver:ident.$function:ident($($argument:expr),*)) => {
+        match $size {
+            3 => $receiver.$function::<3>($($argument),*),
+            4 => $receiver.$function::<4>($($argument),*),
+            6 => $receiver.$function::<6>($($argument),*),
+            10 => $receiver.$function::<10>($($argument),*),
+            20 => $receiver.$function::<20>($($argument),*),
+            _ => $receiver.$function::<0>($($argument),*),
+        }
+    };
+}
+
+/// Where a matrix keeps its entries; equal ones may share a slot.
+pub struct Slots {
+    size: usize,
+    /// The unknowns 1 to this are of one kind, and their pivots are held against all of them.
+    alike: usize,
+    /// By rows, the last repeated to fill a block.
+    table: Vec<u32>,
+}
+
+impl Slots {
+    pub fn new(size: usize, alike: usize, mut slot: impl FnMut(usize, usize) -> usize) -> Self {
+        let entries = 0..size.next_multiple_of(ROW_BLOCK) * size;
+        let table = entries.map(|at| slot((at / size).min(size - 1), at % size) as u32).collect();
+        Self { size, alike, table }
+    }
+
+    pub fn of(&self, row: usize, column: usize) -> usize {
+        self.table[row * self.size + column] as usize
+    }
+}
+
+pub struct LaneLdlt<'a> {
+    slots: &'a Slots,
+    /// L by rows, and the inverse of D.
+    lower: Aligned,
+    inverses: Aligned,
+    /// L·D for the block of rows in hand.
+    unscaled: Aligned,
+    /// For each lane, how many leading unknowns have a sound pivot.
+    pub sound: [f64; MAX_LANES],
+}
+
+impl<'a> LaneLdlt<'a> {
+    pub fn new(slots: &'a Slots) -> Self {
+        let [lower, inverses, unscaled] = [slots.table.len(), slots.size, ROW_BLOCK * slots.size]
+            .map(|vectors| Aligned::zeroed(vectors * lanes()));
+        Self { slots, lower, inverses, unscaled, sound: [0.0; MAX_LANES] }
+    }
+
+    /// `entries` has a vector for each slot.
+    pub fn factor(&mut self, entries: &[f64]) {
+        by_size!(self.slots.size, self.factor_for(entries));
+    }
+
+    /// Replaces `size` vectors of a right side by the solution of the leading `size` equations.
+    #[inline]
+    pub fn solve(&self, size: usize, numbers: &mut [f64]) {
+        by_size!(size, self.solve_for(size, numbers));
+    }
+
+    fn factor_for<const M: usize>(&mut self, entries: &[f64]) {
+        dispatch!(|isa| self.factor_with::<_, M>(isa, entries));
+    }
+
+    fn solve_for<const M: usize>(&self, size: usize, numbers: &mut [f64]) {
+        dispatch!(|isa| self.solve_with(isa, known::<M>(size), numbers));
+    }
+
+    #[inline(always)]
+    fn factor_with<S: Isa, const M: usize>(&mut self, isa: S, matrix: &[f64]) {
+        let (size, alike) = (known::<M>(self.slots.size), self.slots.alike);
+        let area = size.next_multiple_of(ROW_BLOCK) * size;
+        let (slots, lower) = (&self.slots.table[..area], &mut self.lower[..area * S::LANES]);
+        let inverses = &mut self.inverses[..size * S::LANES];
+        let unscaled = &mut self.unscaled[..ROW_BLOCK * size * S::LANES];
+        let (mut spread, mut sound) = (isa.zero(), isa.splat(size as f64));
+        for row in 1..=alike.min(size - 1) {
+            spread += isa.load(matrix, slots[row * size + row] as usize);
+        }
+        for first in (0..size).step_by(ROW_BLOCK) {
+            for column in 0..size.min(first + ROW_BLOCK) {
+                let mut entries = [isa.zero(); ROW_BLOCK];
+                for row in 0..ROW_BLOCK {
+                    entries[row] = isa.load(matrix, slots[(first + row) * size + column] as usize);
+                }
+                let earlier =
+                    lower[column * size * S::LANES..][..column * S::LANES].chunks_exact(S::LANES);
+                for (factor, own) in earlier.zip(unscaled.chunks_exact(ROW_BLOCK * S::LANES)) {
+                    for row in 0..ROW_BLOCK {
+                        entries[row] =
+                            isa.load(own, row).neg_mul_add(isa.load(factor, 0), entries[row]);
+                    }
+                }
+                for row in 0..ROW_BLOCK {
+                    entries[row].store(unscaled, column * ROW_BLOCK + row);
+                }
+                if column >= first {
+                    let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
+                    let diagonal = isa.load(matrix, slots[column * size + column] as usize);
+                    let scale = if (1..=alike).contains(&column) { spread } else { diagonal };
+                    let good = scale.mul_add(isa.splat(MIN_PIVOT), isa.splat(1e-280)).lt(pivot);
+                    good.select(isa.splat(1.0) / pivot, isa.zero()).store(inverses, column);
+                    sound = good.select(sound, sound.min(isa.splat(column as f64)));
+                }
+                for row in 0..ROW_BLOCK {
+                    (entries[row] * isa.load(inverses, column))
+                        .store(lower, (first + row) * size + column);
+                }
+            }
+        }
+        for row in 0..size {
+            let scale = isa.quick_sqrt(isa.load(matrix, slots[row * size + row] as usize));
+            let factors = &lower[row * size * S::LANES..][..row * S::LANES];
+            let mut sum = scale * [1.0, -0.618, 0.414][row % 3];
+            for earlier in 0..row {
+                sum = isa.load(factors, earlier).neg_mul_add(isa.load(unscaled, earlier), sum);
+            }
+            sum.store(unscaled, row);
+            let good = (sum * sum * isa.load(inverses, row)).lt(isa.splat(MAX_GROWTH));
+            sound = good.select(sound, sound.min(isa.splat(row as f64)));
+        }
+        self.sound = sound.to_array();
+    }
+
+    #[inline(always)]
+    fn solve_with<S: Isa>(&self, isa: S, size: usize, numbers: &mut [f64]) {
+        let (lower, inverses) = (&self.lower[..], &self.inverses[..size * S::LANES]);
+        let (numbers, stride) = (&mut numbers[..size * S::LANES], self.slots.size * S::LANES);
+        for row in 1..size {
+            let (factors, mut sum) =
+                (&lower[row * stride..][..row * S::LANES], isa.load(numbers, row));
+            for earlier in 0..row {
+                sum = isa.load(factors, earlier).neg_mul_add(isa.load(numbers, earlier), sum);
+            }
+            sum.store(numbers, row);
+        }
+        for row in 0..size {
+            (isa.load(numbers, row) * isa.load(inverses, row)).store(numbers, row);
+        }
+        for row in (1..size).rev() {
+            let (factors, known) =
+                (&lower[row * stride..][..row * S::LANES], isa.load(numbers, row));
+            for earlier in 0..row {
+                let rest =
+                    isa.load(factors, earlier).neg_mul_add(known, isa.load(numbers, earlier));
+                rest.store(numbers, earlier);
+            }
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! The loop over the queries: finds and weighs their sites, and hands a method a vector of them.
+
+use super::query_group::Skips;
+use super::{Finder, Found, Neighborhood, QueryGroup, Skip, Supports};
+use crate::geometry::{Block, Chart, Queries};
+use crate::runtime::{Job, SharedF64};
+use crate::search::{Lists, SearchCursor};
+use crate::simd::lanes;
+use crate::{Result, ensure};
+use std::sync::Mutex;
+
+/// A support this large is solved at once, so that one thread never holds several.
+const LARGE_SUPPORT: usize = 1 << 16;
+/// Groups to sit out after one that had to be redone, since its neighbours tend to fail too.
+const PAUSE: u32 = 6;
+
+/// The queries of a call, and how to find their sites.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub queries: &'a Queries<'a>,
+    pub lists: Option<&'a Lists>,
+    pub skip: Skip<'a>,
+}
+
+/// Numbers of queries.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    /// Directions were dropped or the degree was lowered.
+    pub deficient: usize,
+    /// No site lies in the support.
+    pub empty: usize,
+    /// The sites do not determine a derivative.
+    pub undetermined: usize,
+    /// They were fitted as part of a group.
+    pub grouped: usize,
+}
+
+/// A block's results, which start as NaN. A query's *place* is its number in the block.
+#[derive(Default)]
+pub struct BlockOutput {
+    /// Its rows are scattered in one go, so that the cache misses overlap.
+    results: Vec<f64>,
+    width: usize,
+    pub tally: Tally,
+}
+
+impl BlockOutput {
+    #[inline(always)]
+    pub fn at(&mut self, place: usize) -> &mut [f64] {
+        &mut self.results[place * self.width..][..self.width]
+    }
+}
+
+/// One thread's share of a method that fits a query in each vector lane.
+pub trait Method {
+    fn takes_groups(&self) -> bool;
+
+    /// Tries the queries from the place `first` on, and returns a bit for each that is done.
+    fn fit_group(&mut self, group: &QueryGroup, first: usize, out: &mut BlockOutput) -> u32;
+
+    /// A single query takes a lane, while its sites are still in the cache.
+    fn enter(&mut self, lane: usize, near: &Neighborhood);
+
+    /// Fits the queries that have entered.
+    fn fit_entered(
+        &mut self,
+        block: &Block,
+        places: &[usize],
+        near: &[Neighborhood],
+        out: &mut BlockOutput,
+    ) -> Result<()>;
+
+    /// The query of this row has no fit.
+    fn omit(&mut self, row: usize) -> Result<()>;
+}
+
+struct Worker<'a> {
+    supports: &'a Supports,
+    request: Request<'a>,
+    finder: Finder<'a>,
+    cursor: SearchCursor<'a>,
+    group: Option<QueryGroup<'a>>,
+    /// By lane: the single queries that have entered, and their sites.
+    entered: Vec<usize>,
+    neighborhoods: Vec<Neighborhood>,
+    out: BlockOutput,
+}
+
+impl Supports {
+    pub fn check(&self, request: Request) -> Result<()> {
+        if let Skip::Rows(rows) = request.skip {
+            ensure!(rows.len() == request.queries.len(), "there must be one site to skip a query");
+        }
+        self.sites.index.check(request.queries, request.lists)
+    }
+
+    /// Runs a method on all queries. `out` has `width` numbers for each.
+    pub fn fit_all<M: Method>(
+        &self,
+        job: &Job,
+        request: Request,
+        (width, out): (usize, &mut [f64]),
+        method: impl Fn() -> M + Sync,
+    ) -> Result<Tally> {
+        self.check(request)?;
+        ensure!(out.len() == request.queries.len() * width, "the output has the wrong size");
+        let (out, total, index) = (SharedF64::new(out), Mutex::default(), &*self.sites.index);
+        let start = || {
+            let method = method();
+            let in_groups = method.takes_groups() && QueryGroup::serves(self, request);
+            let worker = Worker {
+                supports: self,
+                request,
+                finder: Finder::new(self, request.skip),
+                cursor: SearchCursor::new(index, request.lists),
+                group: in_groups.then(|| QueryGroup::new(self)),
+                entered: Vec::new(),
+                neighborhoods: (0..lanes()).map(|_| Neighborhood::default()).collect(),
+                out: BlockOutput { width, ..Default::default() },
+            };
+            (worker, method)
+        };
+        let ordering = Some(index.ordering());
+        request.queries.for_each_block(job, ordering, start, |(worker, method), block| {
+            worker.fit_block(job, block, method)?;
+            for (place, row) in block.rows.iter().enumerate() {
+                out.write(row * width, worker.out.at(place).iter().copied());
+            }
+            if let Ok(Tally { deficient, empty, undetermined, grouped }) =
+                total.lock().as_deref_mut()
+            {
+                let own = std::mem::take(&mut worker.out.tally);
+                (*deficient, *empty) = (*deficient + own.deficient, *empty + own.empty);
+                (*undetermined, *grouped) =
+                    (*undetermined + own.undetermined, *grouped + own.grouped);
+            }
+            Ok(())
+        })?;
+        Ok(total.into_inner().unwrap_or_default())
+    }
+}
+
+impl Worker<'_> {
+    fn fit_block(&mut self, job: &Job, block: &Block, method: &mut impl Method) -> Result<()> {
+        let (lanes, len, mut pause) = (self.neighborhoods.len(), block.rows.len(), 0);
+        self.out.results.clear();
+        self.out.results.resize(len * self.out.width, f64::NAN);
+        self.group.iter_mut().for_each(QueryGroup::restart);
+        for first in (0..len).step_by(lanes) {
+            job.check()?;
+            let mut left = (1u32 << lanes.min(len - first)) - 1;
+            if pause > 0 {
+                pause -= 1;
+            } else if first + lanes <= len
+                && let Some(done) = self.try_group(block, first, method)
+            {
+                self.out.tally.grouped += done.count_ones() as usize;
+                pause = if 2 * done.count_ones() as usize <= lanes { PAUSE } else { 0 };
+                left &= !done;
+            }
+            while left != 0 {
+                job.check()?;
+                self.enter(block, first + left.trailing_zeros() as usize, method)?;
+                left &= left - 1;
+            }
+        }
+        self.fit_entered(block, method)
+    }
+
+    /// The lanes that are done, or `None` if the queries do not form a group.
+    #[inline]
+    fn try_group(&mut self, block: &Block, first: usize, method: &mut impl Method) -> Option<u32> {
+        let (lanes, group) = (self.neighborhoods.len(), self.group.as_mut()?);
+        let centers = &block.coordinates[first * block.dims..][..lanes * block.dims];
+        let skips = Skips { skip: self.request.skip, rows: &block.rows[first..][..lanes] };
+        let is_loaded = group.load(&mut self.cursor, &self.finder, centers, skips)?;
+        Some(if is_loaded { method.fit_group(group, first, &mut self.out) } else { 0 })
+    }
+
+    /// Searches for one query and, if it has sites, gives it the next lane.
+    #[inline]
+    fn enter(&mut self, block: &Block, place: usize, method: &mut impl Method) -> Result<()> {
+        let (row, center) =
+            (block.rows[place], &block.coordinates[place * block.dims..][..block.dims]);
+        let found = self.finder.find(&mut self.cursor, row, center);
+        let Found::Sites(radius) = found else {
+            self.out.tally.empty += usize::from(found == Found::Empty);
+            return method.omit(row);
+        };
+        self.group.iter_mut().for_each(|group| group.observe(center, radius));
+        let Supports { sites, space, weight, .. } = self.supports;
+        let (lane, chart) =
+            (self.entered.len(), Chart::at(space, self.request.queries, row, center));
+        let near = &mut self.neighborhoods[lane];
+        near.load((sites, *weight), self.cursor.hits.positions(), (center, &chart), radius);
+        method.enter(lane, near);
+        self.entered.push(place);
+        if near.len > LARGE_SUPPORT || self.entered.len() == self.neighborhoods.len() {
+            self.fit_entered(block, method)?;
+        }
+        Ok(())
+    }
+
+    fn fit_entered(&mut self, block: &Block, method: &mut impl Method) -> Result<()> {
+        let count = self.entered.len();
+        if count > 0 {
+            method.fit_entered(
+                block,
+                &self.entered,
+                &self.neighborhoods[..count],
+                &mut self.out,
+            )?;
+        }
+        if count > 1 && self.neighborhoods[count - 1].len > LARGE_SUPPORT {
+            self.neighborhoods[count - 1] = Neighborhood::default();
+        }
+        self.entered.clear();
+        Ok(())
+    }
+}

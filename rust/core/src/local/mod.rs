@@ -1,0 +1,16 @@
+//! What every local method needs: the weighed sites around each query. It knows no method.
+
+mod driver;
+mod neighborhood;
+mod query_group;
+mod sample;
+mod site_set;
+mod support;
+mod weighing;
+
+pub use driver::{BlockOutput, Method, Request, Tally};
+pub use neighborhood::Neighborhood;
+pub use query_group::{MIN_QUERIES, QueryGroup};
+pub use sample::Sample;
+pub use site_set::SiteSet;
+pub use support::{Finder, Found, Skip, Support, Supports};

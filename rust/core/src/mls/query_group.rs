@@ -1,0 +1,142 @@
+//! The fits of a group of queries, one in each vector lane.
+//!
+//! The kernels of a single query serve here too, through a shared `Sample`.
+
+use super::fitter::Wanted;
+use super::functional::VALUE;
+use super::guard::Blend;
+use super::normal::Normal;
+use super::{Functional, Mls, stencil};
+use crate::dispatch;
+use crate::local::{BlockOutput, QueryGroup};
+use crate::runtime::Aligned;
+use crate::simd::{Isa, MAX_LANES, lanes};
+
+pub(super) struct GroupFit<'a> {
+    model: &'a Mls,
+    wanted: &'a Wanted,
+    normal: Normal<'a>,
+    stencil: Aligned,
+    scratch: Aligned,
+    /// A vector for each functional and field.
+    results: Aligned,
+}
+
+impl<'a> GroupFit<'a> {
+    pub fn new(model: &'a Mls, wanted: &'a Wanted) -> Self {
+        let ((stencil, scratch), count) = (Default::default(), wanted.functionals.len());
+        let results = Aligned::zeroed(count * model.sites().fields * lanes());
+        Self { model, wanted, normal: Normal::new(model, count), stencil, scratch, results }
+    }
+
+    /// Fills the rows of `out`, from `first` on, whose bits it returns.
+    pub fn solve(&mut self, group: &QueryGroup, first: usize, out: &mut BlockOutput) -> u32 {
+        let done = dispatch!(|isa| self.fit(isa, group));
+        let (lanes, fields, numbers) =
+            (self.normal.lanes, self.model.sites().fields, &self.wanted.numbers);
+        for (slot, number) in numbers.iter().enumerate() {
+            for field in 0..fields {
+                let results = &self.results[(number * fields + field) * lanes..][..lanes];
+                for lane in (0..lanes).filter(|lane| done >> lane & 1 == 1) {
+                    out.at(first + lane)[field * numbers.len() + slot] = results[lane];
+                }
+            }
+        }
+        done
+    }
+
+    #[inline(always)]
+    fn fit<S: Isa>(&mut self, isa: S, group: &QueryGroup) -> u32 {
+        let (model, degree, fields) =
+            (self.model, self.model.basis.degree(), self.model.sites().fields);
+        let mut done = isa.zero().lt(group.total_weight(isa)).bits();
+        if degree > 0 {
+            self.normal.assemble_shared(group.sample(S::LANES));
+            self.normal.factor();
+            done &= self.normal.sound_lanes(isa);
+        }
+        if done == 0 {
+            return 0;
+        }
+        let mut trusted = done;
+        if model.guard.is_some() || self.wanted.numbers.contains(&VALUE) {
+            trusted &= self.values(isa, group);
+        }
+        for (number, &Functional { order, size, .. }) in
+            self.wanted.functionals.iter().enumerate().skip(1)
+        {
+            let mut amplification = isa.load(&self.draw(group, number, degree), 0) / size;
+            let (unit, mut scale) = (group.viewpoints.unit, isa.splat(1.0));
+            for _ in 0..order {
+                amplification *= isa.load(&group.radii, 0) * unit;
+                scale = scale * unit;
+            }
+            let amplification = amplification.to_array();
+            let accepts = |lane: usize| {
+                let guard = model.guard.as_ref();
+                guard.is_none_or(|guard| guard.accepts_derivative(order, amplification[lane]))
+            };
+            done &=
+                trusted & (0..S::LANES).map(|lane| u32::from(accepts(lane)) << lane).sum::<u32>();
+            for field in 0..fields {
+                let sum = group.sum(isa, &self.stencil, field, group.mean(isa, field));
+                (sum * scale).store(&mut self.results, number * fields + field);
+            }
+        }
+        done
+    }
+
+    /// Blends the values of the degrees. Returns the lanes that trust the top one.
+    #[inline(always)]
+    fn values<S: Isa>(&mut self, isa: S, group: &QueryGroup) -> u32 {
+        let (model, one, fields) = (self.model, isa.splat(1.0), self.model.sites().fields);
+        let (mut blend, mut trusted) = (Blend(one), 0);
+        self.results[..fields * S::LANES].fill(0.0);
+        for degree in (0..=model.basis.degree()).rev() {
+            let mut trust = one;
+            if degree > 0 {
+                let amplification = isa.load(&self.draw(group, VALUE, degree), 0);
+                if let Some(guard) = &model.guard {
+                    trust = guard.trust(degree, amplification);
+                }
+            }
+            let share = blend.take(trust, degree == 0);
+            if degree == model.basis.degree() {
+                trusted = one.le(share).bits();
+            }
+            let (factors, scale) = if degree > 0 {
+                (&self.stencil[..], share)
+            } else {
+                (group.sample(S::LANES).weights, share / group.total_weight(isa))
+            };
+            for field in 0..fields {
+                let part = group.sum(isa, factors, field, group.mean(isa, field)) * scale;
+                let part = isa.zero().lt(share).select(part, isa.zero());
+                (isa.load(&self.results, field) + part).store(&mut self.results, field);
+            }
+            if blend.is_done() {
+                break;
+            }
+        }
+        for field in 0..fields {
+            (isa.load(&self.results, field) + group.mean(isa, field))
+                .store(&mut self.results, field);
+        }
+        trusted
+    }
+
+    /// Leaves a functional's stencils in `stencil`, and returns their amplifications.
+    fn draw(&mut self, group: &QueryGroup, number: usize, degree: usize) -> [f64; MAX_LANES] {
+        let sample = group.sample(self.normal.lanes);
+        let coefficients = self.normal.solution(number, &self.wanted.functionals[number], degree);
+        let out = self.stencil.sized(sample.weights.len());
+        stencil::evaluate(
+            &self.model.basis,
+            degree,
+            (coefficients, 0),
+            sample,
+            &mut self.scratch,
+            out,
+        )
+    }
+}
