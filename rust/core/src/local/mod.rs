@@ -1,6 +1,8 @@
 //! What every local method needs: the weighed sites around each query. It knows no method.
 
+mod cells;
 mod driver;
+mod levels;
 mod neighborhood;
 mod query_group;
 mod sample;
@@ -9,6 +11,7 @@ mod support;
 mod weighing;
 
 pub use driver::{BlockOutput, Method, Request, Tally};
+pub use levels::{Level, Levels, Thinning};
 pub use neighborhood::Neighborhood;
 pub use query_group::{MIN_QUERIES, QueryGroup};
 pub use sample::Sample;

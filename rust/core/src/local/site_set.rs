@@ -28,6 +28,10 @@ impl SiteSet {
         Ok(Self { index, fields, values, weights })
     }
 
+    pub fn weight(&self, position: u32) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[position as usize])
+    }
+
     /// Writes the values by row.
     pub fn restore_values(&self, job: &Job, out: &mut [f64]) -> Result<()> {
         let value = |position, field| self.values[position * self.fields + field];
