@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _core
+from ._block_reduce import block_reduce
 from ._griddata import griddata
 from ._memory import TooLargeError
 from ._pickles import publish
@@ -48,6 +49,7 @@ __all__ = [
     "TooLargeError",
     "available_searchers",
     "band_order",
+    "block_reduce",
     "estimate_normals",
     "from_config",
     "griddata",

@@ -4,6 +4,7 @@
 
 mod approximate_mls;
 mod arrays;
+mod block_reduce;
 mod call;
 mod compact;
 mod geometry;
@@ -37,6 +38,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
     call::register(module)?;
     geometry::register(module)?;
+    block_reduce::register(module)?;
     search::register(module)?;
     mls::register(module)?;
     kernels::register(module)?;
