@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scatterfit.io import FileFormatError, ReadOptions, open_source, read_points, read_table
-from scatterfit.io.readers import _las, _parquet
+from scatterfit.io.readers import _parquet, _source
 
 ROWS = np.random.default_rng(1).random((50, 3)).round(3) + (5e5, 5e6, 1)
 FRAME = pd.DataFrame(ROWS, columns=list("xyz"))
@@ -56,7 +56,7 @@ def test_read_whole_in_parts_and_cut_short(tmp_path, name, monkeypatch):
     assert_allclose(np.column_stack([found.points, found.values]), ROWS, rtol=0, atol=2e-9)
     assert read_table(path).num_rows == 50
 
-    for module in (_las, _parquet):
+    for module in (_source, _parquet):
         monkeypatch.setattr(module, "PART_ROWS", 3)
     source = open_source(path, ReadOptions())
     pieces = [block for part in source.parts() for block in source.numbers([1], part)]

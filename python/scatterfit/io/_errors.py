@@ -9,6 +9,8 @@ _EXTRAS = {
     "rasterio": ("geo", "rasterio"),
     "pyproj": ("geo", "pyproj"),
     "netCDF4": ("geo", "netCDF4"),
+    "pyogrio": ("geo", "pyogrio"),
+    "shapely": ("geo", "shapely"),
     "laspy": ("geo", '"laspy[lazrs]"'),
     "lazrs": ("geo", "lazrs"),
     "python_calamine": ("excel", "python-calamine"),

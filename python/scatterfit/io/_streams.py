@@ -5,8 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -65,12 +68,41 @@ class Stream:
         with self.open() as file:
             return io.BytesIO(file.read())
 
+    @property
+    def suffix(self) -> str:
+        """The extension, in lower case and without that of the compression."""
+        name = (self.member or self.label).lower()
+        return Path(name.removesuffix(".gz").removesuffix(".bz2").removesuffix(".xz")).suffix
+
+    @contextmanager
+    def as_file(self) -> Iterator[str]:
+        """The content under a file name, for libraries that take nothing else."""
+        if path := self.plain_path:
+            yield str(path)
+            return
+        with tempfile.TemporaryDirectory(prefix="scatterfit-") as folder:
+            copy = Path(folder, f"content{self.suffix}")
+            with self.open() as file, copy.open("wb") as target:
+                shutil.copyfileobj(file, target)
+            yield str(copy)
+
+    @contextmanager
+    def for_gdal(self) -> Iterator[str]:
+        """A name by which GDAL finds the content, and the files that belong beside it."""
+        if self.member is not None:
+            yield f"/vsizip/{{{self.content!s}}}/{self.member}"
+        else:
+            with self.as_file() as path:
+                yield path
+
     def head(self, size: int) -> bytes:
         with reading(self.label, "a file"), self.open() as file:
             return file.read(size)
 
     def _decompressor(self) -> Any:
         assert isinstance(self.content, Path)
+        if self.content.is_dir():
+            return None
         with self.content.open("rb") as file:
             start = file.read(8)
         return next((m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)), None)

@@ -1,8 +1,12 @@
 """A reader for each kind of file; all of them give a `Source`."""
 
+from ._geometry import GeometrySource as GeometrySource
 from ._las import LasSource as LasSource
-from ._open import expand as expand
-from ._open import open_source as open_source
-from ._source import ReadOptions as ReadOptions
-from ._source import Source as Source
-from ._source import Span as Span
+from ._open import (
+    expand as expand,
+    open_source as open_source,
+    read_polygons as read_polygons,
+    read_raster_grid as read_raster_grid,
+)
+from ._ply import PlySource as PlySource
+from ._source import ReadOptions as ReadOptions, Source as Source, Span as Span

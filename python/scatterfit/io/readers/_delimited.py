@@ -3,6 +3,8 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
 from itertools import islice, pairwise
 
 import numpy as np
@@ -16,15 +18,26 @@ from .._errors import FileFormatError, quoted
 from .._streams import MAX_LINE_BYTES, LineBlocks, Stream, arrow_reader, detect_encoding
 from ..text import (
     COMMENT,
+    LINE_LABEL,
+    MISSING,
     SPACES,
     SPREADSHEET_ERROR,
     WIDE_GAP,
     WIDE_SPACES,
+    Angle,
+    axis_role,
+    counts_backwards,
+    find_angles,
     find_layout,
+    holds_numbers,
+    is_missing,
+    parse_numbers,
+    part_touching,
+    plain_pair,
     standardise,
     to_floats,
 )
-from ._source import ReadOptions, Source, Span
+from ._source import Block, ReadOptions, Source, Span
 
 PART_BYTES = 2**26
 _SAMPLE_BYTES, _SAMPLE_LINES = 2**18, 1000
@@ -39,25 +52,78 @@ class TextSource(Source):
         self.label, self.options, self._stream = stream.label, options, stream
         head = stream.head(4096)
         self._encoding = options.encoding or detect_encoding(head)
-        if self._encoding is None and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 8:
-            raise FileFormatError(
-                f"{self.label} is not a table of a known kind: delimited text, Parquet, xlsx, "
-                "NPY, NPZ, PLY, LAS or LAZ"
-            )
         lines = self._first_lines()
         self._layout = layout = find_layout(self.label, lines, options.delimiter, options.skip_rows)
-        self.columns, self.numeric = layout.names or [""] * layout.width, layout.numeric
-        self._notations = self.notations(
-            [[row[i] for row in layout.rows] for i in range(layout.width)],
-            points_are_safe=layout.delimiter != ";",
-        )
+        self.columns, self.markers = layout.names or [""] * layout.width, layout.markers
+        self._samples = [
+            [row[i] for row in layout.rows if row[i].lower() not in MISSING]
+            for i in range(layout.width)
+        ]
+        self._notations = self.notations(self._samples, points_are_safe=layout.delimiter != ";")
+        self.numeric = [
+            bool(notation.unit) or (numeric and holds_numbers(cells))
+            for numeric, cells, notation in zip(
+                layout.numeric, self._samples, self._notations, strict=True
+            )
+        ]
+        self.notes: list[str] = []
         above = sum(bool(line.strip()) for line in lines[: layout.first_line]) - bool(layout.names)
         if above:
-            self.notes = [f"{self.label}: passed over {above} line(s) of title, comments or units"]
+            self._note(f"passed over {above} line(s) of title, comments or units")
+        if self.markers:
+            self._note(f"its header declares {', '.join(self.markers)} to mean a missing value")
+        self._angles = {a.columns[0]: a for a in find_angles(self.columns, self._samples)}
+        self._adopt(list(self._angles.values()))
+        self._negated = [i for i in range(layout.width) if self._lacks_sign(i)]
+        for i in self._negated:
+            self._note(f"{self.columns[i]} counts west or south, so it is read as negative")
         self._part: Span | None = None
         self._splittable = self._encoding is None and b"\n" in head
         if path := stream.plain_path:
             self.rows = path.stat().st_size * len(lines) // sum(len(line) + 1 for line in lines)
+
+    def _note(self, text: str) -> None:
+        self.notes.append(f"{self.label}: {text}")
+
+    def _adopt(self, angles: Sequence[Angle]) -> None:
+        """Read `angles` as degrees. They are the coordinates, unless plain numbers are named so."""
+        for angle in angles:
+            first = angle.columns[0]
+            for column in angle.columns:
+                self.numeric[column] = column == first
+            self._notations[first] = replace(
+                self._notations[first], angle=True, unit="", doubtful=None
+            )
+            if len(angle.columns) > 1:
+                parts = ", ".join(self.names[i] for i in angle.columns)
+                self._note(f"{parts} are read together, as the {angle.role}")
+        others = (
+            n for i, n in enumerate(self.columns) if self.numeric[i] and i not in self._angles
+        )
+        placed = sorted((a.role, a.columns[0]) for a in angles if a.role)
+        if plain_pair(others):
+            self.ancillary = [column for _, column in placed]
+        elif [role for role, _ in placed] == ["latitude", "longitude"]:
+            self.axes = [column for _, column in placed[::-1]]
+            if not all(self.columns[i] and axis_role(self.columns[i]) == r for r, i in placed):
+                self.axis_names = ("longitude", "latitude")
+
+    def _lacks_sign(self, column: int) -> bool:
+        if not self.numeric[column] or not counts_backwards(self.columns[column]):
+            return False
+        return bool((self._sample(column) >= 0).all())
+
+    def _sample(self, column: int) -> NDArray:
+        parts = self._angles[column].columns if column in self._angles else (column,)
+        cells = (" ".join(row[i] for i in parts) for row in self._layout.rows)
+        numbers = np.array([self._notations[column].number(cell) for cell in cells])
+        return numbers[np.isfinite(numbers)]
+
+    def sample(self, column: int) -> NDArray:
+        return self._sample(column) * (-1 if column in self._negated else 1)
+
+    def first_cells(self, column: int) -> list[str]:
+        return self._samples[column][:20]
 
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
@@ -84,18 +150,36 @@ class TextSource(Source):
             number += sum(block.count(b"\n") for block in earlier)
         return f"line {number}"
 
-    def numbers(self, columns: Sequence[int], part: Span | None = None) -> Iterator[NDArray]:
+    def read(
+        self, numeric: Sequence[int], raw: Sequence[int], part: Span | None
+    ) -> Iterator[Block]:
         self._part = part
         if self._layout.doubt and not (part and part[0]):
             warn(f"{self.label}: {self._layout.doubt}")
         for line, count, block in self._blocks(LineBlocks(self._stream, self._encoding, part)):
-            numbers = self._read_regular(block, count, columns)
-            if numbers is None:
-                cells, lines = self._cells(block, line, columns)
-                numbers = np.empty((len(lines), len(columns)))
-                for i, column in enumerate(columns):
-                    numbers[:, i] = self.parse(cells[i], column, self._notations[column], lines)
-            yield numbers
+            found = self._read_regular(block, count, numeric, raw)
+            numbers, cells = found or self._read_by_line(block, line, numeric, raw)
+            for i, column in enumerate(numeric):
+                if column in self._negated:
+                    numbers[:, i] = -np.abs(numbers[:, i])
+            yield numbers, cells
+
+    def _read_by_line(
+        self, block: bytes, line: int, numeric: Sequence[int], raw: Sequence[int]
+    ) -> Block:
+        spread = [self._angles[i].columns if i in self._angles else (i,) for i in numeric]
+        wanted = sorted({*raw}.union(*spread))
+        found, lines = self._cells(block, line, wanted)
+        cells = dict(zip(wanted, found, strict=True))
+        numbers = np.empty((len(lines), len(numeric)))
+        for i, (column, *more) in enumerate(spread):
+            text = cells[column]
+            if more:
+                parts = [pc.utf8_trim_whitespace(cells[k]) for k in (column, *more)]
+                absent = reduce(pc.or_, (is_missing(p, self.options.markers) for p in parts))
+                text = pc.if_else(absent, None, pc.binary_join_element_wise(*parts, " "))
+            numbers[:, i] = self.parse(text, column, self._notations[column], lines)
+        return numbers, [cells[column] for column in raw]
 
     def table(self, verbatim: bool = False) -> pa.Table:
         self._part = None
@@ -118,6 +202,8 @@ class TextSource(Source):
         notation = self._notations[column]
         plain, bad = standardise(cells, notation, self.options.markers)
         if bad.any() or notation.doubtful or plain.null_count == len(plain):
+            return cells
+        if verbatim and notation.unit:
             return cells
         if verbatim:
             return pc.coalesce(plain, cells)
@@ -155,27 +241,31 @@ class TextSource(Source):
         warn(f"{self.label}, {self.place(line + count)}: left out the row of totals")
         return line, count, block[:start]
 
-    def _read_regular(self, block: bytes, count: int, columns: Sequence[int]) -> NDArray | None:
-        """The block's numbers, unless anything in it needs a closer look."""
+    def _read_regular(
+        self, block: bytes, count: int, columns: Sequence[int], raw: Sequence[int]
+    ) -> Block | None:
+        """The block's cells, unless anything in it needs a closer look."""
         notations = [self._notations[column] for column in columns]
-        marks = {notation.mark for notation in notations}
+        marks = {notation.mark for notation in notations} or {"."}
         delimiter, width = self._layout.delimiter, self._layout.width
-        if len(marks) > 1 or any(n.doubtful for n in notations) or delimiter == WIDE_SPACES:
+        if len(marks) > 1 or not all(n.is_plain for n in notations) or delimiter == WIDE_SPACES:
+            return None
+        if set(raw) & set(columns) or (raw and b' "' in block):  # Arrow keeps such quotes
             return None
         if delimiter == SPACES and (b"  " in block or b"\t" in block or b" \n" in block):
             return None
         if 0 not in columns and _has_comment(block):
             return None
         names = [str(i) for i in range(width)]
-        wanted = [names[column] for column in columns]
+        kinds = {names[i]: pa.float64() for i in columns} | {names[i]: pa.string() for i in raw}
         try:
             table = pyarrow.csv.read_csv(
                 arrow_reader(block),
                 pyarrow.csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.float64()),
-                    include_columns=wanted,
+                    column_types=kinds,
+                    include_columns=list(kinds),
                     null_values=["", "NA", "N/A", "NULL"],
                     decimal_point=marks.pop(),
                 ),
@@ -185,17 +275,20 @@ class TextSource(Source):
         if table.num_rows != count and b'"' in block:
             return None
         numbers = np.empty((table.num_rows, len(columns)))
-        for i, column in enumerate(table.columns):
+        for i, column in enumerate(table[names[i]] for i in columns):
             if column.num_chunks:
                 np.concatenate([to_floats(chunk) for chunk in column.chunks], out=numbers[:, i])
         if any(c.null_count for c in table.columns) and (
             delimiter == SPACES or np.isnan(numbers).all(axis=1).any()  # perhaps a blank row
         ):
             return None
-        return numbers
+        cells = [table[names[i]].combine_chunks() for i in raw]
+        if not columns and any(pc.min(pc.binary_length(c)).as_py() == 0 for c in cells):
+            return None
+        return numbers, cells
 
     def _cells(
-        self, block: bytes, line: int, columns: Sequence[int]
+        self, block: bytes, line: int, columns: Sequence[int], parted: bool = False
     ) -> tuple[list[pa.Array], NDArray]:
         """The text of `columns` in each row of the block, and the line that each row is on."""
         delimiter, width = self._layout.delimiter, self._layout.width
@@ -211,7 +304,7 @@ class TextSource(Source):
         starts, lengths, lines = starts[keep], lengths[keep], lines[keep]
         surplus = filled[starts + lengths] > filled[starts + np.minimum(lengths, width)]
         # Unnamed text or empty cells at the end of a row may be left off; nothing else may.
-        needed = 1 + max(i for i in range(width) if self.numeric[i] or self.columns[i])
+        needed = 1 + max(i for i in range(width) if self._layout.numeric[i] or self.columns[i])
         ragged = surplus | (lengths < (width if delimiter in (SPACES, WIDE_SPACES) else needed))
         first = cells.take(starts)
         comment = pc.and_not(
@@ -220,7 +313,12 @@ class TextSource(Source):
         ).to_numpy(zero_copy_only=False)
         if not self.numeric[0]:
             comment = comment & (ragged | self._lacks_numbers(cells, starts, comment & ~ragged))
+        if (short := (ragged | self.numeric[0]) & (lengths <= 2)).any():
+            labels = pc.match_substring_regex(first.filter(short), LINE_LABEL)
+            comment[short] |= labels.to_numpy(zero_copy_only=False)
         starts, lengths, lines, ragged = (a[~comment] for a in (starts, lengths, lines, ragged))
+        if ragged.any() and self._layout.may_touch and not parted:
+            return self._cells(part_touching(block.decode()).encode(), line, columns, parted=True)
         if ragged.any() and not self.options.skip_bad:
             row = int(ragged.argmax())
             text = delimiter.join(cells[starts[row] : starts[row] + lengths[row]].to_pylist())
@@ -234,10 +332,11 @@ class TextSource(Source):
 
     def _lacks_numbers(self, cells: pa.Array, starts: NDArray, rows: NDArray) -> NDArray:
         """Which of `rows` are comments, rather than data with a label such as #12."""
-        column = self.numeric.index(True)
-        plain, _ = standardise(cells.take(starts[rows] + column), self._notations[column])
+        column = self._layout.numeric.index(True)
         result = np.zeros(len(starts), dtype=bool)
-        result[rows] = plain.is_null().to_numpy(zero_copy_only=False)
+        if self.numeric[column]:
+            numbers, _ = parse_numbers(cells.take(starts[rows] + column), self._notations[column])
+            result[rows] = np.isnan(numbers)
         return result
 
     def _split_plain(self, block: bytes, line: int) -> tuple[pa.ListArray, NDArray]:

@@ -2,19 +2,26 @@
 
 import codecs
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...grid import Grid
 from .._errors import FileFormatError, quoted
+from .._geoarrow import renamed
 from ..text import Notation, detect_notations, holds_numbers, is_number, parse_numbers, to_floats
 
 Span = tuple[int, int]
+# Some columns as float64 of shape (rows, columns), with NaN where missing, and others as they are.
+Block = tuple[NDArray, list[pa.Array]]
 PART_ROWS = 2_000_000
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -32,6 +39,9 @@ class ReadOptions:
     skip_bad: bool = False
     sheet: str | None = None
     classes: Sequence[int] = ()
+    keep_noise: bool = False  # whether lidar points that are classed as noise are read
+    polygons: bool = False  # whether a layer of polygons is chosen before others
+    every_row: bool = False  # whether `numbers` must give the rows of `table`, as queries need
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
@@ -73,28 +83,62 @@ class Source(ABC):
     crs: str | None = None
     is_cloud = False  # whether z is the natural value, whatever else the points carry
     notes: Sequence[str] = ()
-    filtered = 0  # points passed over so far, as withheld or of another class
+    axes: Sequence[int] = ()  # the columns that the file itself declares to be x, y and perhaps z
+    axis_names: Sequence[str] = ()  # what to call them, if not as their columns are called
+    ancillary: Collection[int] = ()  # columns of numbers that are read only if they are named
+    markers: Sequence[str] = ()  # what the file itself declares to mean a missing value
+    height_unit: float | None = None  # of z, in metres
+    grid: Grid | None = None  # a raster's own cells
+
+    @cached_property
+    def left_out(self) -> Counter[str]:
+        """The rows passed over so far, by the words that give the reason."""
+        return Counter()
+
+    @property
+    def filtered(self) -> int:
+        return self.left_out.total()
 
     @cached_property
     def names(self) -> list[str]:
         return [name or f"column{i + 1}" for i, name in enumerate(self.columns)]
 
     @abstractmethod
+    def read(
+        self, numeric: Sequence[int], raw: Sequence[int], part: Span | None
+    ) -> Iterator[Block]:
+        """The `numeric` columns as numbers, and the `raw` ones of the same rows as they are."""
+
     def numbers(self, columns: Sequence[int], part: Span | None = None) -> Iterator[NDArray]:
         """Float64 blocks of shape (rows, columns), with NaN where a cell is missing."""
+        return (numbers for numbers, _ in self.read(columns, (), part))
+
+    def sample(self, column: int) -> NDArray:
+        """The numbers in the first rows of a column, without those that are missing."""
+        try:
+            first = next(self.numbers([column]), np.empty((0, 1)))[:1000, 0]
+        except FileFormatError:  # which reading the column will report
+            return np.empty(0)
+        return first[np.isfinite(first)]
+
+    def crs_of(self, axes: Sequence[int]) -> str | None:
+        """The CRS, unless it belongs to other columns than these."""
+        return self.crs if not self.axes or set(axes[:2]) <= set(self.axes) else None
 
     @abstractmethod
     def table(self, verbatim: bool = False) -> pa.Table:
         """Every column; with `verbatim`, numbers written as text keep their digits."""
+
+    def first_cells(self, column: int) -> list[Any]:
+        """The first few filled cells of a column, as they are."""
+        return []
 
     def parts(self) -> Sequence[Span | None]:
         """Pieces that different processes can pass to `numbers`."""
         return [None]
 
     def notations(self, samples: Sequence[Sequence[str]], points_are_safe: bool) -> list[Notation]:
-        if self.options.decimal:
-            return [Notation(self.options.decimal, grouped=True)] * len(samples)
-        return detect_notations(samples, points_are_safe)
+        return detect_notations(samples, self.options.decimal, points_are_safe)
 
     def parse(self, cells: pa.Array, column: int, notation: Notation, places: NDArray) -> NDArray:
         """Numbers from text; `places` holds the line or row number of each cell."""
@@ -110,7 +154,9 @@ class Source(ABC):
             row = int(bad.argmax())
             cell = cells[row].as_py().strip()
             remedy = "declare it with --nodata, or leave such rows out with --skip-bad"
-            if is_number(cell):
+            if notation.unit:
+                remedy = f"for the rest of the column is in {notation.unit}, or pass --skip-bad"
+            elif is_number(cell) and not notation.angle:
                 remedy = "or name the decimal mark with --decimal comma or --decimal point"
             raise FileFormatError(
                 f"{self.label}, {self.place(int(places[row]))}, {name}: cannot read "
@@ -136,24 +182,31 @@ class ArrowSource(Source):
         ]
         self._notations = self.notations(samples, points_are_safe=True)
         self.numeric = [
-            _is_numeric(field.type) or holds_numbers(cells)
-            for field, cells in zip(content.schema, samples, strict=True)
+            _is_numeric(field.type) or holds_numbers(cells) or bool(notation.unit)
+            for field, cells, notation in zip(content.schema, samples, self._notations, strict=True)
         ]
+        self.schema = content.schema
 
     def batches(self, columns: Sequence[int], part: Span | None) -> Iterator[pa.RecordBatch]:
         yield from self._content.select(columns).to_batches(2**20)
 
-    def numbers(self, columns: Sequence[int], part: Span | None = None) -> Iterator[NDArray]:
-        row = 1 + (part[0] if part else 0)
-        for batch in self.batches(columns, part):
-            block = np.empty((batch.num_rows, len(columns)))
-            for i, (column, cells) in enumerate(zip(columns, batch.columns, strict=True)):
-                block[:, i] = self._floats(cells, column, row)
+    def read(
+        self, numeric: Sequence[int], raw: Sequence[int], part: Span | None
+    ) -> Iterator[Block]:
+        row, wanted = 1 + (part[0] if part else 0), sorted({*numeric, *raw})
+        for batch in self.batches(wanted, part):
+            cells = dict(zip(wanted, batch.columns, strict=True))
+            block = np.empty((batch.num_rows, len(numeric)))
+            for i, column in enumerate(numeric):
+                block[:, i] = self._floats(cells[column], column, row)
             row += batch.num_rows
-            yield block
+            yield block, [cells[column] for column in raw]
+
+    def first_cells(self, column: int) -> list[Any]:
+        return self._content[column][:1000].drop_null()[:20].to_pylist()
 
     def table(self, verbatim: bool = False) -> pa.Table:
-        return self._content.rename_columns(self.names)
+        return renamed(self._content, self.names)
 
     def _floats(self, cells: pa.Array, column: int, row: int) -> NDArray:
         if _is_text(cells.type):
@@ -166,10 +219,15 @@ class ArrowSource(Source):
         return to_floats(pc.cast(cells, pa.float64(), safe=False))
 
 
+def row_parts(rows: int) -> list[Span]:
+    return list(pairwise([*range(0, max(rows, 1), PART_ROWS), rows]))
+
+
 def _is_text(kind: pa.DataType) -> bool:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)

@@ -3,14 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", "?", ".")
+from ._angles import angle_of, parse_angles
+
+MISSING = ("", *"na n/a #n/a <na> nan -nan null none - -- ? . *".split())  # noqa: SIM905
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _LONGEST = 400  # characters; float64 written in full has fewer
@@ -26,10 +28,40 @@ def _pattern(mark: str, spacers: str) -> str:
 _OTHER = {".": ",", ",": "."}
 _READS_WITH = {mark: re.compile(_pattern(mark, _SPACERS + _OTHER[mark])) for mark in _OTHER}
 PLAIN_NUMBER = r"^\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*$"
+_QUANTITY = re.compile(
+    rf"([+{_MINUS}-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)( ?)([^\s\d.,:+-]\S{{0,11}})"
+)
+_UNIT = (
+    r"(?:[kcmµμun]?m|ft|feet|foot|in|met(?:er|re)s?|[mµμuk]g|[mµμu]?[Gg]al|nT|[hk]?Pa|mbar|psi|"
+    r"pp[mbt]|[mµμu]S|mV|dBm?|[°º][CF]?|deg[CF]?|%|‰|'|masl|g(?=/))"
+)
+_KNOWN_UNIT = re.compile(rf"{_UNIT}[23²³]?(?:/\w+)*\.?")
 
 
 def is_number(cell: str) -> bool:
     return len(cell) <= _LONGEST and any(p.match(cell) for p in _READS_WITH.values())
+
+
+def is_unit(word: str) -> bool:
+    return bool(_KNOWN_UNIT.fullmatch(word))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell is a number and its unit, as "33.3 ft." is, and the label "12A" is not."""
+    found = _QUANTITY.fullmatch(cell)
+    return bool(found and is_number(found[1]) and is_unit(found[3]))
+
+
+def _shared_unit(cells: Iterable[str]) -> str:
+    """The unit that most cells end in. One that we do not know must follow a fraction in all."""
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    found = [m for cell in filled if (m := _QUANTITY.fullmatch(cell)) and not is_number(cell)]
+    for unit, count in Counter(m[3] for m in found if is_number(m[1])).most_common(1):
+        measured = count == len(filled) and all(m[2] for m in found)
+        measured = measured and any(re.search("[.,]", m[1]) for m in found)
+        if measured or (is_unit(unit) and 2 * len(found) > len(filled)):
+            return unit
+    return ""
 
 
 def is_text(cell: str) -> bool:
@@ -39,7 +71,8 @@ def is_text(cell: str) -> bool:
 
 def is_numberlike(cell: str) -> bool:
     """Whether a cell is a number, or is meant as one: (12), 12-, <12, 12%."""
-    return is_number(cell) or bool(re.fullmatch(r"[(<>~]? ?-?\d[\d,]*(\.\d*)? ?[)%°-]?", cell))
+    marked = r"[(<>~]? ?-?\d[\d,]*(\.\d*)? ?[)%°-]?"
+    return is_number(cell) or is_quantity(cell) or bool(re.fullmatch(marked, cell))
 
 
 def holds_numbers(cells: Iterable[str]) -> bool:
@@ -54,10 +87,39 @@ class Notation:
     mark: str = "."
     grouped: bool = False
     doubtful: str | None = None  # a cell that reads differently under each mark
+    unit: str = ""  # what follows each number
+    angle: bool = False  # degrees, with minutes, seconds or a hemisphere
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.doubtful or self.unit or self.angle)
+
+    def number(self, cell: str) -> float:
+        """One cell of a sample, or NaN. Columns go through `parse_numbers`."""
+        if self.angle:
+            return angle_of(cell)
+        digits = re.sub(f"[{_SPACERS}{_OTHER[self.mark]}]", "", cell.removesuffix(self.unit))
+        try:
+            return float(digits.replace(",", ".").replace(_MINUS, "-"))
+        except ValueError:
+            return np.nan
 
 
-def detect_notations(columns: Sequence[Iterable[str]], points_are_safe: bool) -> list[Notation]:
-    """Each column's notation, from its own cells or else from its neighbours'.
+def detect_notations(
+    columns: Sequence[Sequence[str]], mark: str | None, points_are_safe: bool
+) -> list[Notation]:
+    """Each column's unit, and its decimal mark unless that is given."""
+    units = [_shared_unit(cells) for cells in columns]
+    bare = [
+        [cell.removesuffix(unit).rstrip() for cell in cells] if unit else cells
+        for cells, unit in zip(columns, units, strict=True)
+    ]
+    found = [Notation(mark, grouped=True)] * len(bare) if mark else _marks(bare, points_are_safe)
+    return [replace(notation, unit=unit) for notation, unit in zip(found, units, strict=True)]
+
+
+def _marks(columns: Sequence[Iterable[str]], points_are_safe: bool) -> list[Notation]:
+    """Each column's decimal mark, from its own cells or else from its neighbours'.
 
     1,234 becomes a thousand only on the evidence of its own column, since tables are often
     pasted together from sources with different habits.
@@ -97,13 +159,13 @@ def standardise(
 ) -> tuple[pa.Array, NDArray[np.bool_]]:
     """Cells in plain notation (null where there is no number), and which ones are bad."""
     cells = pc.utf8_trim_whitespace(cells)
+    if notation.unit:
+        cells = pc.replace_substring_regex(cells, rf"([0-9]) ?\Q{notation.unit}\E$", r"\1")
     spacers = _SPACERS + (_OTHER[notation.mark] if notation.grouped else "")
     good = pc.match_substring_regex(cells, _pattern(notation.mark, spacers))
     bad = np.zeros(len(cells), dtype=bool)
     if good.true_count < len(cells):
-        words = pa.array([*MISSING, *_INFINITE, *(word.lower() for word in missing)], cells.type)
-        excused = pc.or_(pc.is_in(pc.utf8_lower(cells), words), pc.is_null(cells))
-        bad = ~pc.or_kleene(good, excused).to_numpy(zero_copy_only=False)
+        bad = ~pc.or_kleene(good, is_missing(cells, missing)).to_numpy(zero_copy_only=False)
         cells = pc.if_else(good, cells, None)
     if pc.any(pc.match_substring_regex(cells, f"[{spacers}{_MINUS}dD]")).as_py():
         for old, new in ((f"[{spacers}]", ""), (_MINUS, "-"), ("[dD]", "e")):
@@ -111,11 +173,22 @@ def standardise(
     return (pc.replace_substring(cells, ",", ".") if notation.mark == "," else cells), bad
 
 
+def is_missing(cells: pa.Array, markers: Sequence[str] = ()) -> pa.Array:
+    """Which trimmed cells say that there is no value."""
+    words = pa.array([*MISSING, *_INFINITE, *(word.lower() for word in markers)], cells.type)
+    return pc.or_(pc.is_in(pc.utf8_lower(cells), words), pc.is_null(cells))
+
+
 def parse_numbers(
     cells: pa.Array, notation: Notation, missing: Sequence[str] = ()
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """The numbers in text cells (NaN where there is none), and which cells are bad."""
-    if notation.mark == ".":
+    if notation.angle:
+        cells = pc.utf8_trim_whitespace(cells)
+        degrees = parse_angles(cells)
+        absent = is_missing(cells, missing).to_numpy(zero_copy_only=False)
+        return np.where(absent, np.nan, degrees), np.isnan(degrees) & ~absent
+    if notation.mark == "." and not notation.unit:
         try:
             return to_floats(pc.cast(cells, pa.float64())), np.zeros(len(cells), dtype=bool)
         except pa.ArrowInvalid:

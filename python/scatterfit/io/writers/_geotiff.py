@@ -1,20 +1,26 @@
-"""GeoTIFF: north up, tiled and compressed, with a band for each field."""
+"""GeoTIFF, with a band for each field and level, and the formats that GDAL makes from one."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime import thread_count
 from ..._warnings import warn
-from ._raster import PieceWriter, Raster, Window
+from ._raster import LevelWriter, Raster, Window
 
 TILE = 256
+# GDAL's cache would grow to a twentieth of the machine, and a side-car would not be renamed.
+_SETTINGS = {"GDAL_CACHEMAX": 2**26, "GDAL_PAM_ENABLED": False, "GTIFF_POINT_GEO_IGNORE": False}
 
 
 @contextmanager
-def open_geotiff(path: Path, raster: Raster) -> Iterator[PieceWriter]:
+def open_geotiff(path: Path, raster: Raster) -> Iterator[LevelWriter]:
     import rasterio
     from rasterio.transform import Affine
 
@@ -22,15 +28,14 @@ def open_geotiff(path: Path, raster: Raster) -> Iterator[PieceWriter]:
     (width, height), (dx, dy) = grid.shape, grid.spacing
     overhang = 0.5 * (grid.registration == "node")  # nodes are the centres of the pixels
     left, top = grid.bounds[0][0] - overhang * dx, grid.bounds[1][1] + overhang * dy
-    # GDAL's cache would grow to a twentieth of the machine, and a side-car would not be renamed.
-    with rasterio.Env(GDAL_CACHEMAX=2**26, GDAL_PAM_ENABLED=False):
+    with _environment():
         with rasterio.open(
             path,
             "w",
             driver="GTiff",
             width=width,
             height=height,
-            count=len(raster.fields),
+            count=len(raster.band_names()),
             dtype=raster.dtype,
             crs=raster.crs,
             transform=Affine(dx, 0, left, 0, -dy, top),
@@ -43,20 +48,86 @@ def open_geotiff(path: Path, raster: Raster) -> Iterator[PieceWriter]:
             zlevel=1,
             predictor=3,
             bigtiff="if_safer",
-            num_threads="all_cpus",
+            num_threads=thread_count(raster.threads),
         ) as file:
-            file.descriptions = raster.fields
+            file.descriptions = raster.band_names()
+            if overhang:  # GDAL then stores the centre of the first pixel, in place of its corner
+                file.update_tags(AREA_OR_POINT="Point")
 
-            def write(window: Window, fields: list[NDArray]) -> None:
+            def write(window: Window, fields: list[NDArray], level: int) -> None:
                 x, y = window
                 where = ((height - y.stop, height - y.start), (x.start, x.stop))
-                for band, field in enumerate(fields, 1):
+                for i, field in enumerate(fields):
+                    band = 1 + i * raster.level_count + level
                     file.write(
                         np.ascontiguousarray(field.T[::-1], raster.dtype), band, window=where
                     )
 
             yield write
         _verify(path, raster)
+
+
+@contextmanager
+def open_cog(path: Path, raster: Raster) -> Iterator[LevelWriter]:
+    """Overviews come before the cells in such a file, so it is copied from a whole GeoTIFF."""
+    with _scratch(path) as plain:
+        with open_geotiff(plain, raster) as write:
+            yield write
+        threads = thread_count(raster.threads)
+        layout = {
+            "compress": "deflate",
+            "level": 1,
+            "predictor": "floating_point",
+            "bigtiff": "if_safer",
+        }
+        _copy(plain, path, "COG", overview_resampling="average", num_threads=threads, **layout)
+    with _environment():
+        _verify(path, replace(raster, crs=None))
+
+
+@contextmanager
+def open_esri_ascii(path: Path, raster: Raster) -> Iterator[LevelWriter]:
+    import rasterio
+
+    with _scratch(path) as plain:
+        with open_geotiff(plain, replace(raster, crs=None)) as write:
+            yield write
+        # Not every reader of the format takes NaN, so the marker is a number below all values.
+        with _environment(), rasterio.open(plain, "r+") as file:
+            windows = [window for _, window in file.block_windows(1)]
+            low = min(np.fmin.reduce(file.read(window=w), axis=None, initial=0) for w in windows)
+            nines = (1.0 - 10**digits for digits in (4, 5, 6, 7))  # which float32 holds exactly
+            file.nodata = marker = next((m for m in nines if m < low), float(np.finfo("f4").min))
+            for window in windows:
+                cells = file.read(window=window)
+                file.write(np.where(np.isnan(cells), marker, cells), window=window)
+        digits = 9 if raster.dtype == "float32" else 17
+        text = plain.with_suffix(".asc")
+        _copy(plain, text, "AAIGrid", significant_digits=digits, force_cellsize=True)
+        text.rename(path)
+
+
+def _environment() -> Any:
+    import rasterio
+
+    return rasterio.Env(**_SETTINGS)
+
+
+@contextmanager
+def _scratch(beside: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix=".scatterfit-", dir=beside.parent) as folder:
+        yield Path(folder, "plain.tif")
+
+
+def _copy(source: Path, target: Path, driver: str, **options: Any) -> None:
+    import rasterio.shutil
+    from rasterio._err import CPLE_BaseError
+
+    try:
+        with _environment():
+            rasterio.shutil.copy(source, target, driver=driver, **options)
+    except CPLE_BaseError as error:
+        raise OSError(f"the raster could not be written ({error}); is the disk full?") from error
 
 
 def _verify(path: Path, raster: Raster) -> None:

@@ -1,10 +1,12 @@
 """Write a grid in the format that the file's extension names."""
 
 import math
+import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -14,31 +16,36 @@ from numpy.typing import ArrayLike, NDArray
 from ..._progress import current_callback
 from ...grid import Grid
 from .._atomic import StrPath, by_extension, replacing
-from .._crs import parse_crs
+from .._crs import parse_crs, same_crs, split_crs
 from .._errors import require
 from ..text import distinct
-from ._geotiff import TILE, open_geotiff
+from ._geotiff import TILE, open_cog, open_esri_ascii, open_geotiff
 from ._netcdf import open_netcdf
-from ._raster import PieceWriter, Raster, Window, default_coords, default_fields
-from ._tables import TABLE_FORMATS, write_npz
+from ._raster import LevelWriter, PieceWriter, Raster, Window, default_coords, default_fields
+from ._tables import ROW_FORMATS, write_npz
 from ._zarr import open_zarr
 
 
 @dataclass(frozen=True)
 class GridFormat:
-    open: Callable[[Path, Raster], AbstractContextManager[PieceWriter]]
+    open: Callable[[Path, Raster], AbstractContextManager[LevelWriter]]
     modules: tuple[str, ...] = ()
     piecewise: bool = False  # whether windows may come in any order, and are not kept
+    image: str = ""  # the name of a format that has two axes, and its rows from the top
 
 
 @contextmanager
-def _open_rows(extension: str, path: Path, raster: Raster) -> Iterator[PieceWriter]:
+def _open_rows(extension: str, path: Path, raster: Raster) -> Iterator[LevelWriter]:
     """A row for each node, with the first coordinate running fastest."""
-    axes, names = raster.grid.axes, distinct(raster.coords + raster.fields)
-    with TABLE_FORMATS[extension](path) as write_rows:
+    axes, names = raster.grid.axes, distinct(raster.all_coords + raster.fields)
+    with ROW_FORMATS[extension](path) as write_rows:
 
-        def write(window: Window, fields: list[NDArray]) -> None:
-            nodes = np.meshgrid(*(a[w] for a, w in zip(axes, window, strict=True)), indexing="ij")
+        def write(window: Window, fields: list[NDArray], level: int) -> None:
+            nodes = [
+                *np.meshgrid(*(a[w] for a, w in zip(axes, window, strict=True)), indexing="ij")
+            ]
+            if raster.levels is not None:
+                nodes.append(np.full(nodes[0].shape, raster.levels[level]))
             columns = [*nodes, *(field.astype(raster.dtype) for field in fields)]
             write_rows(pa.table([column.ravel("F") for column in columns], names=names))
 
@@ -46,69 +53,130 @@ def _open_rows(extension: str, path: Path, raster: Raster) -> Iterator[PieceWrit
 
 
 @contextmanager
-def _open_npz(path: Path, raster: Raster) -> Iterator[PieceWriter]:
-    arrays = [np.empty(raster.grid.shape, raster.dtype) for _ in raster.fields]
+def _open_npz(path: Path, raster: Raster) -> Iterator[LevelWriter]:
+    levels = [] if raster.levels is None else [raster.levels]
+    shape = (*raster.grid.shape, *map(len, levels))
+    arrays = [np.empty(shape, raster.dtype) for _ in raster.fields]
 
-    def write(window: Window, fields: list[NDArray]) -> None:
+    def write(window: Window, fields: list[NDArray], level: int) -> None:
         for array, field in zip(arrays, fields, strict=True):
-            array[window] = field
+            array[window + (level,) * len(levels)] = field
 
     yield write
-    names = distinct(raster.coords + raster.fields)
-    content = dict(zip(names, [*raster.grid.axes, *arrays], strict=True))
+    names = distinct(raster.all_coords + raster.fields)
+    content = dict(zip(names, [*raster.grid.axes, *levels, *arrays], strict=True))
     if raster.crs:
         content[distinct(["crs"], names)[0]] = np.array(raster.crs)
     write_npz(path, content)
 
 
-_GEOTIFF = GridFormat(open_geotiff, ("rasterio",), piecewise=True)
+_GEOTIFF = GridFormat(open_geotiff, ("rasterio",), piecewise=True, image="a GeoTIFF")
+_ESRI_ASCII = GridFormat(open_esri_ascii, ("rasterio",), piecewise=True, image="an ESRI ASCII grid")
 GRID_FORMATS = {
+    **dict.fromkeys((".cog.tif", ".cog.tiff", ".cog"), replace(_GEOTIFF, open=open_cog)),
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
+    ".asc": _ESRI_ASCII,
     ".nc": GridFormat(open_netcdf, ("netCDF4", "pyproj"), piecewise=True),
     ".zarr": GridFormat(open_zarr, ("zarr",), piecewise=True),
-    **{extension: GridFormat(partial(_open_rows, extension)) for extension in TABLE_FORMATS},
+    **{extension: GridFormat(partial(_open_rows, extension)) for extension in ROW_FORMATS},
     ".npz": GridFormat(_open_npz),
 }
+_MAX_BANDS = 2**16 - 1  # TIFF counts them in 16 bits
 
 
-def grid_format(path: StrPath, dims: int | None = None) -> GridFormat:
-    """The format of `path`, if it is installed and can hold a grid of `dims` axes."""
+def grid_format(
+    path: StrPath, dims: int | None = None, bands: int | None = None, grid: Grid | None = None
+) -> GridFormat:
+    """The format of `path`, if it is installed and can hold what is known of the grid."""
     chosen = by_extension(path, GRID_FORMATS, "a grid")
     require(f"writing {path}", *chosen.modules)
-    if chosen is _GEOTIFF and dims not in (None, 2):
-        raise ValueError(f"a GeoTIFF has two axes and this grid has {dims}; write NetCDF (.nc)")
+    if chosen.image and dims not in (None, 2):
+        raise ValueError(
+            f"{chosen.image} has two axes and this grid has {dims}; write NetCDF (.nc)"
+        )
+    if chosen.image and (bands or 1) > (most := 1 if chosen is _ESRI_ASCII else _MAX_BANDS):
+        raise ValueError(
+            f"{chosen.image} holds at most {most:,} band(s) and there are {bands:,}; write "
+            "NetCDF (.nc)"
+        )
+    # With one cell size, the far edge must stay within a millionth of a cell.
+    if (
+        chosen is _ESRI_ASCII
+        and grid
+        and np.ptp(grid.spacing) * max(grid.shape) > 1e-6 * grid.spacing[0]
+    ):
+        raise ValueError(
+            f"{chosen.image} has square cells, and these are {grid.spacing[0]:.9g} by "
+            f"{grid.spacing[1]:.9g}; give one --spacing, or write a GeoTIFF (.tif)"
+        )
     return chosen
 
 
 def is_geotiff(path: StrPath) -> bool:
-    return grid_format(path) is _GEOTIFF
+    """Whether the file is a GeoTIFF, or is made from one."""
+    return bool(grid_format(path).image)
 
 
 @contextmanager
 def open_grid(path: StrPath, raster: Raster) -> Iterator[PieceWriter]:
     """Write window by window; the file takes its name when the block ends without an error."""
-    opener = grid_format(path, raster.grid.ndim).open
-    with replacing(path) as partial_file, opener(partial_file, raster) as write:
+    chosen = grid_format(path, raster.grid.ndim, len(raster.band_names()), raster.grid)
+    with (
+        _projection_file(path, raster.crs) if chosen is _ESRI_ASCII else nullcontext(),
+        replacing(path) as partial_file,
+        chosen.open(partial_file, raster) as write_level,
+    ):
+
+        def write(window: Window, fields: list[NDArray], level: int | None = None) -> None:
+            if level is not None or raster.levels is None:
+                write_level(window, fields, level or 0)
+                return
+            for each in range(raster.level_count):
+                write_level(window, [field[..., each] for field in fields], each)
+
         yield write
-    if is_geotiff(path):  # a GIS would go on showing the old file's overviews and statistics
-        for ending in (".ovr", ".aux.xml"):
-            Path(f"{path}{ending}").unlink(missing_ok=True)
+    # A GIS would go on showing the old file's statistics, overviews and mask.
+    for name in {os.fspath(Path(path)), os.path.realpath(path)}:
+        for ending in (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk"):
+            Path(name + ending).unlink(missing_ok=True)
+
+
+@contextmanager
+def _projection_file(path: StrPath, crs: str | None) -> Iterator[None]:
+    """An ESRI grid has its CRS in a .prj file, which a shapefile of the same name shares."""
+    sidecar = Path(path).with_suffix(".prj")
+    if sidecar.exists() and sidecar.with_suffix(".shp").exists():
+        if not same_crs(crs, sidecar.read_text(errors="replace")):
+            raise ValueError(
+                f"{path} would share {sidecar} with a shapefile in another CRS; choose another name"
+            )
+        yield
+        return
+    text = crs and split_crs(crs)[0].to_wkt("WKT1_ESRI")
+    yield
+    if text:
+        with replacing(sidecar) as partial_file:
+            partial_file.write_text(text)
+    else:
+        sidecar.unlink(missing_ok=True)
 
 
 def write_fields(path: StrPath, raster: Raster, fields: Sequence[NDArray]) -> None:
-    """Write whole fields in slabs, since each format copies what it is given."""
+    """Write whole fields, with any levels on a last axis, in slabs: each format makes a copy."""
     *others, last = raster.grid.shape
     step = 2 * TILE * max(1, 2**20 // (2 * TILE * math.prod(others))) if len(others) < 2 else 32
     # A GeoTIFF's rows of tiles start from the top.
     first = (last % step or step) if is_geotiff(path) else step
-    cuts = [0, *range(first, last, step), last]
-    slabs = [slice(*pair) for pair in zip(cuts, cuts[1:], strict=False)]
+    slabs = [slice(*pair) for pair in pairwise([0, *range(first, last, step), last])]
+    pieces = list(product(range(raster.level_count), slabs[::-1] if is_geotiff(path) else slabs))
     with open_grid(path, raster) as write:
-        for done, slab in enumerate(slabs[::-1] if is_geotiff(path) else slabs, 1):
-            write((*(slice(0, n) for n in others), slab), [field[..., slab] for field in fields])
+        for done, (level, slab) in enumerate(pieces, 1):
+            window = (*(slice(0, n) for n in others), slab)
+            index = window if raster.levels is None else (*window, level)
+            write(window, [field[index] for field in fields], level)
             if report := current_callback():
-                report(done / len(slabs))
+                report(done / len(pieces))
 
 
 def write_grid(
@@ -120,12 +188,36 @@ def write_grid(
     fields: Sequence[str] | None = None,
     crs: str | None = None,
     dtype: str = "float64",
+    threads: int | None = None,
 ) -> None:
-    """Write `model.predict(grid)` as GeoTIFF, NetCDF, Zarr, CSV, Parquet or NPZ.
+    """Write `model.predict(grid)` in the format that the file's extension names.
 
-    `coords` names the axes and `fields` the fields. `dtype` is that of the values, "float64" or
-    "float32"; coordinates are always float64.
+    Parameters
+    ----------
+    path : path
+        Ends in .tif, .cog.tif, .asc, .nc, .zarr, .csv, .parquet, .feather or .npz.
+    grid : Grid
+        Where the values lie.
+    values : array
+        Of the grid's shape, with one more axis if there are several fields.
+    coords, fields : list of str, optional
+        The names of the axes and of the fields.
+    crs : str, optional
+        A code such as "EPSG:32610", WKT or a PROJ string.
+    dtype : {"float64", "float32"}
+        That of the values; coordinates are always float64.
+    threads : int, optional
+        Threads that compress a GeoTIFF; by default SCATTERFIT_THREADS, or every core.
+
+    Returns
+    -------
+    None
     """
+    if np.iscomplexobj(values):
+        raise ValueError(
+            "no grid format holds complex values; write their real and imaginary parts "
+            "as two fields"
+        )
     array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
     if array.shape[: grid.ndim] != grid.shape or array.ndim > grid.ndim + 1:
         raise ValueError(f"values of shape {array.shape} are not on a {grid.shape} grid")
@@ -143,4 +235,6 @@ def write_grid(
         )
     if crs is not None:
         crs = parse_crs(crs).to_string()
-    write_fields(path, Raster(grid, tuple(coords), tuple(fields), crs, dtype), layers)
+    write_fields(
+        path, Raster(grid, tuple(coords), tuple(fields), crs, dtype, threads=threads), layers
+    )

@@ -58,7 +58,21 @@ MESH_FORMATS: dict[str, Callable[[Path, NDArray, NDArray], None]] = {
 
 
 def write_mesh(path: StrPath, vertices: ArrayLike, faces: ArrayLike) -> None:
-    """Write (V, 3) vertices and (T, 3) triangles in the format that the extension names."""
+    """Write triangles in the format that the file's extension names.
+
+    Parameters
+    ----------
+    path : path
+        Ends in .ply, .obj or .stl.
+    vertices : (V, 3) array
+        Their coordinates.
+    faces : (T, 3) array of int
+        The vertices of each triangle, numbered from 0.
+
+    Returns
+    -------
+    None
+    """
     write = by_extension(path, MESH_FORMATS, "a mesh")
     points, triangles = np.asarray(vertices, np.float64), np.asarray(faces)
     if points.shape[1:] != (3,) or triangles.shape[1:] != (3,) or triangles.dtype.kind not in "iu":

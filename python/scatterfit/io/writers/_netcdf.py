@@ -1,13 +1,14 @@
 """NetCDF-4 by the CF conventions, in any dimension."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._raster import GRID_MAPPING, PieceWriter, Raster, Window
+from ._raster import GRID_MAPPING, LevelWriter, Raster, Window
 
 
 @contextmanager
@@ -20,8 +21,13 @@ def _explained() -> Iterator[None]:
         raise OSError(f"the file could not be written ({error}); is the disk full?") from error
 
 
+def _label(variable: Any, attributes: Mapping[str, Any]) -> None:
+    """Text that is not ASCII would become NetCDF-4's string type, at which GMT stops."""
+    variable.setncatts({k: v.encode() if isinstance(v, str) else v for k, v in attributes.items()})
+
+
 @contextmanager
-def open_netcdf(path: Path, raster: Raster) -> Iterator[PieceWriter]:
+def open_netcdf(path: Path, raster: Raster) -> Iterator[LevelWriter]:
     import netCDF4
 
     axes, names = raster.variable_names()
@@ -29,14 +35,24 @@ def open_netcdf(path: Path, raster: Raster) -> Iterator[PieceWriter]:
     with _explained(), netCDF4.Dataset(path, "w") as file:
         file.setncatts({"Conventions": "CF-1.8", "source": "scatterfit"})
         file.setncattr("node_offset", int(raster.grid.registration == "cell"))  # for GMT
-        labelled = zip(axes, raster.grid.axes, raster.axis_attributes(), strict=True)
-        for name, axis, attributes in labelled:
+        labelled = zip(
+            axes, raster.grid.axes, raster.axis_attributes(), raster.grid.bounds, strict=False
+        )
+        for name, axis, attributes, bounds in labelled:
             file.createDimension(name, len(axis))
             variable = file.createVariable(name, "f8", (name,))
-            variable.setncatts(attributes)
+            _label(variable, {**attributes, "actual_range": np.array(bounds)})
             variable[:] = axis
+        stacked = raster.levels is not None
+        if stacked:
+            levels, attributes = raster.level_axis()
+            file.createDimension(axes[-1], len(levels))
+            text = levels.dtype.kind in "UO"
+            variable = file.createVariable(axes[-1], str if text else levels.dtype, axes[-1:])
+            _label(variable, attributes)
+            variable[:] = levels.astype(object) if text else levels
         if raster.crs:
-            file.createVariable(GRID_MAPPING, "i4").setncatts(raster.crs_attributes())
+            _label(file.createVariable(GRID_MAPPING, "i4"), raster.crs_attributes())
         variables = []
         for name, attributes in zip(names, raster.field_attributes(), strict=True):
             variable = file.createVariable(
@@ -45,14 +61,20 @@ def open_netcdf(path: Path, raster: Raster) -> Iterator[PieceWriter]:
                 axes[::-1],  # CF and GDAL expect (z, y, x)
                 compression="zlib",
                 complevel=1,
-                chunksizes=[min(edge, count) for count in raster.grid.shape[::-1]],
+                chunksizes=[1] * stacked + [min(edge, count) for count in raster.grid.shape[::-1]],
                 fill_value=np.nan,
             )
-            variable.setncatts(attributes)
+            _label(variable, attributes)
             variables.append(variable)
 
-        def write(window: Window, fields: list[NDArray]) -> None:
-            for variable, field in zip(variables, fields, strict=True):
-                variable[window[::-1]] = field.T
+        ranges = np.full((len(variables), 2), np.nan, raster.dtype)
+
+        def write(window: Window, fields: list[NDArray], level: int) -> None:
+            for variable, field, span in zip(variables, fields, ranges, strict=True):
+                variable[(level,) * stacked + window[::-1]] = field.T
+                span[0] = np.fmin.reduce(field, axis=None, initial=span[0])
+                span[1] = np.fmax.reduce(field, axis=None, initial=span[1])
 
         yield write
+        for variable, span in zip(variables, ranges, strict=True):
+            variable.actual_range = span  # GMT takes the range from here, and not from the values

@@ -1,4 +1,4 @@
-"""Write tables as delimited text, Parquet or NPZ."""
+"""Write tables as delimited text, Parquet, Feather, NPZ or a GIS layer."""
 
 import bz2
 import gzip
@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._atomic import StrPath, by_extension, replacing
+from .._errors import require
+from .._geoarrow import as_wkt, declare_geometry, declared_geometry, points_as_wkb, renamed
 from ..text import PLAIN_NUMBER, distinct
+from ._gis import GIS_DRIVERS, write_layer
 
 TableWriter = Callable[[pa.Table], None]
 _FORMULA = r"^(?:\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r])"
@@ -70,10 +73,24 @@ def _open_parquet(path: Path) -> Iterator[TableWriter]:
 
         def write(table: pa.Table) -> None:
             nonlocal writer
-            table = table.rename_columns(distinct(table.column_names))
+            table = renamed(table, distinct(table.column_names))
             writer = writer or stack.enter_context(
                 pq.ParquetWriter(path, table.schema, write_page_checksum=True)
             )
+            writer.write_table(table)
+
+        yield write
+
+
+@contextmanager
+def _open_feather(path: Path) -> Iterator[TableWriter]:
+    with ExitStack() as stack:
+        writer = None
+
+        def write(table: pa.Table) -> None:
+            nonlocal writer
+            table = renamed(table, distinct(table.column_names)).unify_dictionaries()
+            writer = writer or stack.enter_context(pa.ipc.new_file(str(path), table.schema))
             writer.write_table(table)
 
         yield write
@@ -101,19 +118,74 @@ def _open_npz(path: Path) -> Iterator[TableWriter]:
     write_npz(path, arrays)
 
 
-TABLE_FORMATS: dict[str, Callable[[Path], AbstractContextManager[TableWriter]]] = {
+ROW_FORMATS: dict[str, Callable[[Path], AbstractContextManager[TableWriter]]] = {
     ".csv": partial(_open_text, ",", open),
     ".csv.gz": partial(_open_text, ",", partial(gzip.open, compresslevel=3)),
     ".csv.bz2": partial(_open_text, ",", bz2.open),
     ".csv.xz": partial(_open_text, ",", partial(lzma.open, preset=1)),
     ".tsv": partial(_open_text, "\t", open),
     ".parquet": _open_parquet,
+    ".feather": _open_feather,
     ".npz": _open_npz,
 }
+TABLE_FORMATS = {extension: extension for extension in (*ROW_FORMATS, *GIS_DRIVERS)}
 
 
-def write_table(path: StrPath, table: pa.Table | Mapping[str, Any]) -> None:
-    """Write an Arrow table, or a mapping of columns, in the format that the extension names."""
-    opener = by_extension(path, TABLE_FORMATS, "a table")
-    with replacing(path) as partial_file, opener(partial_file) as write:
-        write(table if isinstance(table, pa.Table) else pa.table(table))
+def table_format(path: StrPath) -> str:
+    """The extension that says how a table is written to `path`, if that format is installed."""
+    extension = by_extension(path, TABLE_FORMATS, "a table")
+    if extension in GIS_DRIVERS:
+        require(f"writing {path}", "pyogrio", "shapely", "pyproj")
+    return extension
+
+
+def write_table(
+    path: StrPath,
+    table: pa.Table | Mapping[str, Any],
+    *,
+    points: ArrayLike | None = None,
+    crs: str | None = None,
+) -> None:
+    """Write a table in the format that the file's extension names.
+
+    A geometry that `read_table` found is kept, with its CRS; in text it becomes WKT.
+
+    Parameters
+    ----------
+    path : path
+        Ends in .csv, .tsv, .parquet, .feather, .npz, .gpkg, .geojson, .fgb or .shp.
+    table : pyarrow.Table or mapping
+        The columns.
+    points : (N, 2) or (N, 3) array, optional
+        Where the rows lie. A GIS format needs it, unless the table has a geometry.
+    crs : str, optional
+        That of `points`, or of a geometry that has none.
+
+    Returns
+    -------
+    None
+    """
+    extension = table_format(path)
+    if not isinstance(table, pa.Table):
+        if isinstance(table, Mapping) and any(map(np.iscomplexobj, table.values())):
+            raise ValueError(
+                "no table format holds complex values; write their real and imaginary parts"
+            )
+        table = pa.table(table)
+    geometry = declared_geometry(table.schema)
+    if extension in GIS_DRIVERS:
+        if geometry is None:
+            if points is None or np.shape(points)[1:] not in ((2,), (3,)):
+                raise ValueError(
+                    f"{path} needs a geometry, or points with two or three coordinates"
+                )
+            name = distinct(["geometry"], table.column_names)[0]
+            table = table.append_column(name, points_as_wkb(np.asarray(points, np.float64)))
+            table = declare_geometry(table, name, crs)
+        write_layer(path, table, GIS_DRIVERS[extension], crs)
+        return
+    if geometry and extension not in (".parquet", ".feather"):
+        text = as_wkt(table[geometry.position])
+        table = table.set_column(geometry.position, table.column_names[geometry.position], text)
+    with replacing(path) as partial_file, ROW_FORMATS[extension](partial_file) as write:
+        write(table)

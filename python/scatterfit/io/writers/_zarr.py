@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._raster import GRID_MAPPING, PieceWriter, Raster, Window
+from ._raster import GRID_MAPPING, LevelWriter, Raster, Window
 
 
 @contextmanager
-def open_zarr(path: Path, raster: Raster) -> Iterator[PieceWriter]:
+def open_zarr(path: Path, raster: Raster) -> Iterator[LevelWriter]:
     import zarr
 
     axes, names = raster.variable_names()
@@ -24,21 +24,27 @@ def open_zarr(path: Path, raster: Raster) -> Iterator[PieceWriter]:
         return group.create_array(name, attributes=attributes, dimension_names=dimensions, **layout)
 
     for name, axis, attributes in zip(
-        axes, raster.grid.axes, raster.axis_attributes(), strict=True
+        axes, raster.grid.axes, raster.axis_attributes(), strict=False
     ):
         create(name, attributes, [name], data=axis, fill_value=np.nan)
     if raster.crs:
         create(GRID_MAPPING, raster.crs_attributes(), [], shape=(), dtype="int32")
     shape = raster.grid.shape[::-1]
     chunks = tuple(min(edge, count) for count in shape)
+    stacked = raster.levels is not None
+    if stacked:
+        levels, attributes = raster.level_axis()
+        kind = str if levels.dtype.kind in "UO" else levels.dtype
+        create(axes[-1], attributes, axes[-1:], shape=levels.shape, dtype=kind)[:] = levels
+        shape, chunks = (len(levels), *shape), (1, *chunks)
     arrays = [
         create(n, a, axes[::-1], shape=shape, chunks=chunks, dtype=raster.dtype, fill_value=np.nan)
         for n, a in zip(names, raster.field_attributes(), strict=True)
     ]
 
-    def write(window: Window, fields: list[NDArray]) -> None:
+    def write(window: Window, fields: list[NDArray], level: int) -> None:
         for array, field in zip(arrays, fields, strict=True):
-            array[window[::-1]] = field.T
+            array[(level,) * stacked + window[::-1]] = field.T
 
     yield write
     with warnings.catch_warnings():

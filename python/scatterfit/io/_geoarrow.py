@@ -1,0 +1,119 @@
+"""Geometries in Arrow tables. A table declares them as GeoParquet does, in its metadata."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._crs import WGS84, parse_crs
+from ._errors import require
+
+
+class GeometryColumn(NamedTuple):
+    position: int
+    crs: str | None
+
+
+def declared_geometry(schema: pa.Schema) -> GeometryColumn | None:
+    """The main geometry, by GeoParquet's metadata or else by GeoArrow's."""
+    geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    if (name := geo.get("primary_column")) in schema.names:
+        # Without the key, GeoParquet means longitude and latitude; null means unknown.
+        crs = geo["columns"][name].get("crs", WGS84)
+        return GeometryColumn(schema.names.index(name), _crs_text(crs))
+    for i, field in enumerate(schema):
+        metadata = field.metadata or {}
+        if metadata.get(b"ARROW:extension:name", b"").startswith(b"geoarrow."):
+            details = json.loads(metadata.get(b"ARROW:extension:metadata") or "{}")
+            return GeometryColumn(i, _crs_text(details.get("crs")))
+    return None
+
+
+def _crs_text(crs: Any) -> str | None:
+    if isinstance(crs, dict):
+        code = crs.get("id")
+        crs = f"{code['authority']}:{code['code']}" if code else json.dumps(crs)
+    return WGS84 if crs in ("OGC:CRS84", "OGC:CRS84h", "EPSG:4979") else crs or None
+
+
+def declare_geometry(table: pa.Table, name: str, crs: str | None) -> pa.Table:
+    """`table`, with metadata that make its column of WKB the main geometry."""
+    column: dict[str, Any] = {
+        "encoding": "WKB",
+        "geometry_types": [],
+        "crs": crs and parse_crs(crs).to_json_dict(),
+    }
+    geo = {"version": "1.0.0", "primary_column": name, "columns": {name: column}}
+    return table.replace_schema_metadata({**(table.schema.metadata or {}), b"geo": json.dumps(geo)})
+
+
+def renamed(table: pa.Table, names: Sequence[str]) -> pa.Table:
+    """As `rename_columns`, which would drop the metadata."""
+    return table.rename_columns(names).replace_schema_metadata(table.schema.metadata)
+
+
+def to_shapes(cells: pa.Array | pa.ChunkedArray) -> NDArray:
+    """Shapely's geometries from WKB, WKT or GeoArrow points; None where a cell holds none."""
+    require("a column of geometries", "shapely")
+    import shapely
+
+    if pa.types.is_nested(cells.type):
+        places, rows = vertices(cells)
+        places = places[:, : 3 if np.isfinite(places[:, 2]).any() else 2]
+        shapes = np.full(len(cells), None)
+        if len(np.unique(rows)) < len(rows):
+            return shapely.multipoints(places, indices=rows, out=shapes)
+        shapes[rows] = shapely.points(places)
+        return shapes
+    if pa.types.is_binary(cells.type) or pa.types.is_large_binary(cells.type):
+        return shapely.from_wkb(cells.to_numpy(zero_copy_only=False), on_invalid="ignore")
+    text = pc.replace_substring_regex(cells.cast(pa.string()), r"(?i)^\s*(SRID=[0-9]+;)?", "")
+    hexadecimal = pc.any(pc.match_substring_regex(text, "^0[01][0-9a-fA-F]{16}")).as_py()
+    parse = shapely.from_wkb if hexadecimal else shapely.from_wkt
+    return parse(text.to_numpy(zero_copy_only=False), on_invalid="ignore")
+
+
+def vertices(cells: pa.Array | pa.ChunkedArray) -> tuple[NDArray, NDArray]:
+    """The x, y and z (or NaN) of every vertex, and the row that each is from."""
+    if not pa.types.is_nested(cells.type):
+        shapes = to_shapes(cells)
+        import shapely
+
+        return shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    rows = np.arange(len(cells))
+    while pa.types.is_list(cells.type) or pa.types.is_large_list(cells.type):
+        rows = np.repeat(rows, pc.list_value_length(cells).fill_null(0).to_numpy())
+        cells = cells.flatten()
+    rows, cells = rows[cells.is_valid().to_numpy(zero_copy_only=False)], cells.drop_null()
+    if pa.types.is_struct(cells.type):
+        names, columns = [field.name for field in cells.type], cells.flatten()
+    else:
+        size, label = cells.type.list_size, cells.type.value_field.name
+        names = list(label if label == "xym" else "xyzm"[:size])
+        columns = cells.flatten().to_numpy(zero_copy_only=False).reshape(-1, size).T
+    places = np.full((len(rows), 3), np.nan)
+    for name, column in zip(names, columns, strict=True):
+        if name in ("x", "y", "z"):
+            places[:, "xyz".index(name)] = np.asarray(column)
+    return places, rows
+
+
+def as_wkt(cells: pa.ChunkedArray) -> pa.Array:
+    shapes = to_shapes(cells)
+    import shapely
+
+    return pa.array(shapely.to_wkt(shapes, rounding_precision=-1), pa.string())
+
+
+def points_as_wkb(points: NDArray) -> pa.Array:
+    """A geometry for each row of two or three coordinates; null where x or y is missing."""
+    require("a column of geometries", "shapely")
+    import shapely
+
+    placed = np.isfinite(points[:, :2]).all(axis=1)
+    return pa.array(shapely.to_wkb(shapely.points(points), flavor="iso"), pa.binary(), mask=~placed)

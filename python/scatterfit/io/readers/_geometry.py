@@ -1,0 +1,181 @@
+"""Tables whose coordinates are in a column of geometries."""
+
+import importlib.util
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .._crs import WGS84, could_be_degrees
+from .._errors import FileFormatError, quoted, reading
+from .._geoarrow import GeometryColumn, declared_geometry, to_shapes, vertices
+from ..text import HEX_WKB, WKT, Certainty, axis_role, distinct, is_missing, plain_pair
+from ._source import ArrowSource, Block, Source, Span
+
+
+def with_geometry(source: Source) -> Source:
+    """`source`, with the coordinates of its geometries if it has some and names no others."""
+    with reading(source.label, "a table of geometries"):
+        declared = declared_geometry(source.schema) if isinstance(source, ArrowSource) else None
+    found = declared or _undeclared_geometry(source)
+    if found is None:
+        return source
+    named = [
+        i
+        for i, name in enumerate(source.columns)
+        if source.numeric[i] and axis_role(name, Certainty.PLAIN)
+    ]
+    if not plain_pair(source.columns[i] for i in named):
+        return GeometrySource(source, found)
+    if declared and declared.crs and importlib.util.find_spec("shapely"):
+        located = GeometrySource(source, declared)
+        twins = [
+            next((i for i in named if _alike(source.sample(i), located.sample(axis))), None)
+            for axis in located.axes[:2]
+        ]
+        if None not in twins:
+            source.axes, source.crs = [i for i in twins if i is not None], declared.crs
+            return source
+    source.notes = [
+        *source.notes,
+        f"{source.label}: the columns named as coordinates are read, and not its geometry",
+    ]
+    return source
+
+
+def _alike(a: NDArray, b: NDArray) -> bool:
+    return len(a) == len(b) and np.allclose(a, b, rtol=1e-6, atol=0)
+
+
+def _undeclared_geometry(source: Source) -> GeometryColumn | None:
+    for i, numeric in enumerate(source.numeric):
+        for cell in [] if numeric else source.first_cells(i)[:1]:
+            text = cell[:60].hex() if isinstance(cell, bytes) else str(cell).strip()
+            if re.match(WKT, text) or re.match(HEX_WKB, text):
+                return GeometryColumn(i, _embedded_crs(text))
+    return None
+
+
+def _embedded_crs(text: str) -> str | None:
+    """PostGIS writes an EPSG code before WKT, or after the type of WKB with a flag in it."""
+    if found := re.match(r"(?i)SRID=([0-9]+);", text):
+        code = int(found[1])
+    elif found := re.match(r"(?i)01.{6}[26ae]0(.{8})", text):
+        code = int.from_bytes(bytes.fromhex(found[1]), "little")
+    else:
+        return None
+    return f"EPSG:{code}" if code else None
+
+
+class GeometrySource(Source):
+    """A table with the columns x, y and perhaps z added, and a row for each vertex."""
+
+    def __init__(self, table: Source, geometry: GeometryColumn) -> None:
+        self._table, self.geometry, self._width = table, geometry.position, len(table.columns)
+        self.label, self.options, self.rows = table.label, table.options, table.rows
+        self.ancillary, self.markers, self.crs = table.ancillary, table.markers, geometry.crs
+        self.notes = list(table.notes)
+        cells = pa.array(table.first_cells(self.geometry), self._cell_type())
+        with reading(self.label, "a table of geometries"):
+            self._first, rows = vertices(cells)
+            polygons = not pa.types.is_nested(cells.type) and any(
+                "Polygon" in shape.geom_type for shape in to_shapes(cells) if shape
+            )
+        heights = self._first[:, 2]
+        self.axis_names = "xyz"[: 3 if np.isfinite(heights).any() else 2]
+        # KML and others write a height of 0 where there is none.
+        self.is_cloud = bool(np.nan_to_num(heights).any())
+        taken = {name.lower() for name in table.columns}
+        added = [f"geometry_{a}" if taken & set(self.axis_names) else a for a in self.axis_names]
+        self.columns = [*table.columns, *distinct(added, table.columns)]
+        self.numeric = [*table.numeric, *[True] * len(added)]
+        self.axes = list(range(self._width, len(self.columns)))
+        if polygons:
+            self.notes.append(
+                f"{self.label}: each corner of a polygon is a site; for one site a polygon, "
+                "save their centroids"
+            )
+        elif len(rows) > len(cells):
+            self.notes.append(f"{self.label}: each vertex is a site")
+        if self.crs == WGS84 and len(rows) and not could_be_degrees(np.nan_to_num(self._first.T)):
+            self.crs = None  # GeoJSON and GeoParquet mean degrees when they say nothing
+            self.notes.append(
+                f"{self.label}: its coordinates are not the degrees that it implies; name "
+                "their CRS with --crs"
+            )
+
+    def _cell_type(self) -> pa.DataType:
+        table = self._table
+        return (
+            table.schema.field(self.geometry).type
+            if isinstance(table, ArrowSource)
+            else pa.string()
+        )
+
+    def parts(self) -> Sequence[Span | None]:
+        return self._table.parts()
+
+    def table(self, verbatim: bool = False) -> pa.Table:
+        return self._table.table(verbatim)
+
+    def shapes(self) -> NDArray:
+        """The geometry of each row, as shapely's; lists of GeoArrow only as their vertices."""
+        blocks = self._table.read((), [self.geometry], None)
+        return np.concatenate([np.empty(0, object), *(to_shapes(cells) for _, (cells,) in blocks)])
+
+    def first_cells(self, column: int) -> list[object]:
+        return self._table.first_cells(column) if column < self._width else []
+
+    def sample(self, column: int) -> NDArray:
+        return self._table.sample(column) if column < self._width else super().sample(column)
+
+    def read(
+        self, numeric: Sequence[int], raw: Sequence[int], part: Span | None
+    ) -> Iterator[Block]:
+        stored = [column for column in numeric if column < self._width]
+        if len(stored) == len(numeric):
+            yield from self._table.read(numeric, raw, part)
+            return
+        for attributes, (shapes, *cells) in self._table.read(stored, [self.geometry, *raw], part):
+            places, rows = self._vertices(shapes)
+            block = np.empty((len(rows), len(numeric)))
+            for i, column in enumerate(numeric):
+                if column < self._width:
+                    block[:, i] = attributes[rows, stored.index(column)]
+                else:
+                    block[:, i] = places[:, column - self._width]
+            yield block, [column.take(rows) for column in cells]
+
+    def _vertices(self, shapes: pa.Array) -> tuple[NDArray, NDArray]:
+        """As `vertices`, with one of NaN for each row that has none."""
+        with reading(self.label, "a table of geometries"):
+            places, rows = vertices(shapes)
+        counts = np.bincount(rows, minlength=len(shapes))
+        if self.options.every_row and counts.max(initial=0) > 1:
+            raise FileFormatError(
+                f"{self.label} holds lines, polygons or groups of points, and one point for each "
+                "row is needed here; extract the vertices or centroids first"
+            )
+        if counts.all():
+            return places, rows
+        bare = np.flatnonzero(counts == 0)
+        if not pa.types.is_nested(shapes.type) and not self.options.skip_bad:
+            self._refuse_unreadable(shapes.take(bare).drop_null())
+        at = np.searchsorted(rows, bare)
+        return np.insert(places, at, np.nan, axis=0), np.insert(rows, at, bare)
+
+    def _refuse_unreadable(self, cells: pa.Array) -> None:
+        if cells.type in (pa.string(), pa.large_string()):
+            cells = cells.filter(
+                pc.invert(is_missing(pc.utf8_trim_whitespace(cells), self.options.markers))
+            )
+        for cell, shape in zip(cells, to_shapes(cells), strict=True):
+            if shape is None:
+                raise FileFormatError(
+                    f"{self.label}, column {self.names[self.geometry]}: cannot read "
+                    f"{quoted(str(cell))} as points or straight lines; mend it, or leave such "
+                    "rows out with --skip-bad"
+                )
