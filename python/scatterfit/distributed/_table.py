@@ -34,7 +34,9 @@ def predict_table(
     Both frames have the columns `coords`. Rows, partitions and the index are kept. A new column
     whose name is taken ends in "_predicted". The other arguments are those of `predict_grid`.
     """
-    places = select_columns(queries, list(coords), "the queries")
+    select_columns(queries, list(coords), "the queries")
+    queries = _pinned(queries)
+    places = queries[list(coords)]
     sites, census, per_tile = prepare(model, frame, coords, values)
     fields = list(values) if is_many(values) else [values]
     names = [f"{name}_predicted" if name in queries.columns else name for name in fields]
@@ -51,6 +53,17 @@ def predict_table(
     meta = queries._meta.copy()
     meta[names] = np.empty((0, len(names)))
     return each_partition(partial(_attach, list(coords), names), [queries, answers], meta)
+
+
+def _pinned(frame: dd.DataFrame) -> dd.DataFrame:
+    """`frame`, with the same partitions wherever it is used.
+
+    Dask merges the files of a Parquet table by how many of its columns each step reads.
+    """
+    planned = frame.optimize()
+    divisions = planned.divisions if planned.known_divisions else None
+    partitions = planned.to_delayed(optimize_graph=False)
+    return dd.from_delayed(partitions, frame._meta, divisions, verify_meta=False)
 
 
 @dataclass(frozen=True)
