@@ -116,7 +116,18 @@ PROJECTED = {
         "Easting",
         "Lead",
     ),
-    "units": ("x,y,h\n" + rows("{x}m,{y} m,{v} ft."), "x", "h"),
+    "names with blanks": (
+        "# x y depth station name\n"
+        + rows("{x} {y} {v} Old Mill", 0, 5)
+        + rows("{x} {y} {v} Weir", 5, 10)
+        + rows("{x} {y} {v} Pit 7 north", 10, 11)
+        + rows("{x} {y} {v}", 11),
+        "x",
+        "depth",
+    ),
+    "end of file for dos": ("x y v\r\n" + rows("{x} {y} {v}") + "\x1a", "x", "v"),
+    "a label with a unit": ("x,y,v,size,tel\n" + rows("{x},{y},{v},10m,12 34 {i:02}"), "x", "v"),
+    "units": ("x,y,h\n" + rows("{x}mE,{y} m,{v}\u00a0ft."), "x", "h"),
     "a rare unit": ("x,y,h\n" + rows("{x},{y},{v} fathoms"), "x", "h"),
     "units as a column": ("x y h\n" + rows("{x} {y} {v} ft"), "x", "h"),
     "labels are no units": ("x,y,h,plot\n" + rows("{x},{y},{v},{i}A"), "x", "h"),
@@ -165,6 +176,19 @@ def test_a_column_with_a_unit_is_offered_and_keeps_its_unit(read, tmp_path):
     assert read_table(tmp_path / "a.txt")["Elevation"].to_pylist() == V.tolist()
     with pytest.raises(FileFormatError, match=r"line 14.*'3 m'.*is in ft\."):
         read(text + "34,-96,3 m,1\n", values="Elevation")
+
+
+def test_a_blank_in_a_label_shifts_no_column(read):
+    text = rows("P{i} {x} {y} {v} Old Mill", 0, 9) + rows("P{i} {x} {y} {v} Weir", 9)
+    assert_sites(read(text))
+    with pytest.raises(FileFormatError, match="line 13"):
+        read(text + "Pit 7 1.5 2.5 3.5 Weir\n")
+
+
+def test_codes_and_minima_are_not_parts_of_angles(read):
+    for name in ("tmin", "depth_m"):
+        assert read(f"lat,lon,{name}\n1,2,3\n").points.tolist() == [[2, 1]]
+    assert_sites(read("lat,lon,type,v\n" + rows("{lat},{west},W,{v}")), -LON, LAT)
 
 
 def test_an_impossible_angle_is_located(read):

@@ -278,8 +278,10 @@ def _is_point_list(source: Source) -> bool:
     if any(source.columns) or source.numeric[:4] != [True] * 4:
         return False
     numbers = source.sample(0)
-    counted = len(numbers) > 2 and (numbers % 1 == 0).all() and np.median(np.diff(numbers)) == 1
-    return bool(counted) and not _within(source, [1, 2], (360, 360))
+    if len(numbers) < 3 or (numbers % 1).any() or np.mean(np.diff(numbers) > 0) < 0.9:
+        return False
+    limit = max(np.median(numbers), 360)
+    return not any(_within(source, [i], [limit]) for i in (1, 2))
 
 
 def _question(source: Source, dims: int | None, spare: int) -> ValueError:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ._columns import find_columns
+from ._compute import pc
 from ._errors import FileFormatError, quoted
 from .readers import Source, Span
 from .text import MISSING, fold, is_missing, parse_dates

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ._compute import pc
 from ._crs import WGS84, parse_crs
 from ._errors import require
 
@@ -72,6 +72,7 @@ def to_shapes(cells: pa.Array | pa.ChunkedArray) -> NDArray:
     if pa.types.is_binary(cells.type) or pa.types.is_large_binary(cells.type):
         return shapely.from_wkb(cells.to_numpy(zero_copy_only=False), on_invalid="ignore")
     text = pc.replace_substring_regex(cells.cast(pa.string()), r"(?i)^\s*(SRID=[0-9]+;)?", "")
+    text = pc.replace_substring(text, "\u00a0", " ")
     hexadecimal = pc.any(pc.match_substring_regex(text, "^0[01][0-9a-fA-F]{16}")).as_py()
     parse = shapely.from_wkb if hexadecimal else shapely.from_wkt
     return parse(text.to_numpy(zero_copy_only=False), on_invalid="ignore")

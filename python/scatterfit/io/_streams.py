@@ -153,7 +153,7 @@ class LineBlocks:
                 yield self._tidy(block)
         if _has_long_line(pending):
             raise self._too_long()
-        if pending:
+        if pending := pending.removesuffix(b"\x1a"):  # DOS ends a file with Ctrl-Z
             yield self._tidy(pending if pending.endswith(b"\n") else pending + b"\n")
 
     def _too_long(self) -> FileFormatError:

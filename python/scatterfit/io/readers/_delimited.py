@@ -9,11 +9,11 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
 from ..._warnings import warn
+from .._compute import pc
 from .._errors import FileFormatError, quoted
 from .._streams import MAX_LINE_BYTES, LineBlocks, Stream, arrow_reader, detect_encoding
 from ..text import (
@@ -73,6 +73,13 @@ class TextSource(Source):
         if self.markers:
             self._note(f"its header declares {', '.join(self.markers)} to mean a missing value")
         self._angles = {a.columns[0]: a for a in find_angles(self.columns, self._samples)}
+        self.ancillary: list[int] = []
+        if sum(self.numeric) > 3:  # "10m" in every row is a label
+            self.ancillary = [
+                i
+                for i, n in enumerate(self._notations)
+                if n.unit and len(set(self._samples[i])) == 1 < len(self._samples[i])
+            ]
         self._adopt(list(self._angles.values()))
         self._negated = [i for i in range(layout.width) if self._lacks_sign(i)]
         for i in self._negated:
@@ -102,7 +109,7 @@ class TextSource(Source):
         )
         placed = sorted((a.role, a.columns[0]) for a in angles if a.role)
         if plain_pair(others):
-            self.ancillary = [column for _, column in placed]
+            self.ancillary += [column for _, column in placed]
         elif [role for role, _ in placed] == ["latitude", "longitude"]:
             self.axes = [column for _, column in placed[::-1]]
             if not all(self.columns[i] and axis_role(self.columns[i]) == r for r, i in placed):
@@ -252,8 +259,14 @@ class TextSource(Source):
             return None
         if set(raw) & set(columns) or (raw and b' "' in block):  # Arrow keeps such quotes
             return None
-        if delimiter == SPACES and (b"  " in block or b"\t" in block or b" \n" in block):
+        if self._layout.free_text:
             return None
+        if delimiter == SPACES and (
+            block[:1] == b" " or b"  " in block or b"\t" in block or b" \n" in block
+        ):
+            if b'"' in block:
+                return None
+            block = _single_spaced(block)
         if 0 not in columns and _has_comment(block):
             return None
         names = [str(i) for i in range(width)]
@@ -292,7 +305,7 @@ class TextSource(Source):
     ) -> tuple[list[pa.Array], NDArray]:
         """The text of `columns` in each row of the block, and the line that each row is on."""
         delimiter, width = self._layout.delimiter, self._layout.width
-        if b'"' in block and delimiter != WIDE_SPACES:
+        if b'"' in block and delimiter != WIDE_SPACES and not self._layout.free_text:
             rows, lines = self._split_quoted(block, line)
         else:
             rows, lines = self._split_plain(block, line)
@@ -305,7 +318,14 @@ class TextSource(Source):
         surplus = filled[starts + lengths] > filled[starts + np.minimum(lengths, width)]
         # Unnamed text or empty cells at the end of a row may be left off; nothing else may.
         needed = 1 + max(i for i in range(width) if self._layout.numeric[i] or self.columns[i])
-        ragged = surplus | (lengths < (width if delimiter in (SPACES, WIDE_SPACES) else needed))
+        if delimiter in (SPACES, WIDE_SPACES):
+            needed = width - self._layout.free_text
+        ragged = surplus | (lengths < needed)
+        if self._layout.free_text and not all(self._layout.numeric[:-1]):
+            # A blank in an earlier label would have pushed a number into the last cell.
+            last = cells.take(starts + lengths - 1)
+            pushed = pc.match_substring_regex(last, r"^[-+]?[0-9.]+(\s|$)")
+            ragged |= (lengths == width) & pushed.to_numpy(zero_copy_only=False)
         first = cells.take(starts)
         comment = pc.and_not(
             pc.match_substring_regex(first, COMMENT),
@@ -343,7 +363,8 @@ class TextSource(Source):
         delimiter = self._layout.delimiter
         lines = pc.split_pattern(pa.array([block.decode()]), "\n").values
         if delimiter == SPACES:
-            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+            most = self._layout.width - 1 if self._layout.free_text else None
+            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines), max_splits=most)
         elif delimiter == WIDE_SPACES:
             bare = pc.replace_substring(pc.ascii_trim_whitespace(lines), '"', "")
             rows = pc.split_pattern_regex(bare, WIDE_GAP)
@@ -381,6 +402,16 @@ class TextSource(Source):
             numbers = sum(bool(re.fullmatch(r"\s*[-+]?[0-9.,]+\s*", piece)) for piece in pieces)
             if "\n" in cell and (at_end or (len(pieces) >= width and numbers >= 2)):
                 raise csv.Error
+
+
+def _single_spaced(block: bytes) -> bytes:
+    """Aligned lines with one space between their cells and none around them, as Arrow needs."""
+    codes = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
+    blank = codes == ord(" ")
+    surplus = blank & np.append(blank[1:] | (codes[1:] == ord("\n")), True)
+    codes = codes[~surplus] if surplus.any() else codes
+    leading = (codes == ord(" ")) & np.append(True, codes[:-1] == ord("\n"))
+    return (codes[~leading] if leading.any() else codes).tobytes()
 
 
 def _has_comment(block: bytes) -> bool:

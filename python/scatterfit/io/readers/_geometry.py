@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .._compute import pc
 from .._crs import WGS84, could_be_degrees
 from .._errors import FileFormatError, quoted, reading
 from .._geoarrow import GeometryColumn, declared_geometry, to_shapes, vertices
@@ -52,7 +52,7 @@ def _alike(a: NDArray, b: NDArray) -> bool:
 
 def _undeclared_geometry(source: Source) -> GeometryColumn | None:
     for i, numeric in enumerate(source.numeric):
-        for cell in [] if numeric else source.first_cells(i)[:1]:
+        for cell in [] if numeric else source.first_cells(i):
             text = cell[:60].hex() if isinstance(cell, bytes) else str(cell).strip()
             if re.match(WKT, text) or re.match(HEX_WKB, text):
                 return GeometryColumn(i, _embedded_crs(text))

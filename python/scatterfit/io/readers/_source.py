@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...grid import Grid
+from .._compute import pc
 from .._errors import FileFormatError, quoted
 from .._geoarrow import renamed
 from ..text import Notation, detect_notations, holds_numbers, is_number, parse_numbers, to_floats

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._names import axis_role, words_of
+from .._compute import pc
+from ._names import Certainty, axis_role, words_of
 
-_PART = r"[0-9]+(?:[.,][0-9]*)?"
+_PART = r"[0-9]{1,3}(?:[.,][0-9]*)?"
 # Valid both for `re` and for Arrow.
 _ANGLE = (
     r"^(?P<before>[NSEWnsew]?) *(?P<sign>[-+\u2212]?) *(?P<degrees>PART)"
@@ -22,7 +22,8 @@ _ANGLE = (
 _MATCH = re.compile(_ANGLE).match
 _LETTERS = {"latitude": {"N", "S"}, "longitude": {"E", "W"}}
 _LIMITS = {"latitude": 90, "longitude": 360}
-_MINUTES, _SECONDS = {"min", "mins", "minute", "minutes", "m"}, {"sec", "secs", "seconds", "s"}
+_MINUTES, _SECONDS = "minutes?|mins?|m", "seconds?|secs?|s"
+_LETTERS_NAME = re.compile(r"$|.*(\bn\W?s\b|\be\W?w\b|hem|ref|lat|lon)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,9 @@ def find_angles(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[
         return found + lettered
     bare = [angle for angle in unnamed if not angle.role]
     clear = [angle for angle in bare if any(map(is_angle, samples[angle.columns[0]]))]
-    return found + (bare if clear and len(bare) == 2 else clear)
+    if clear and len(bare) == 2:
+        return found + bare
+    return found + [angle for angle in clear if "°" in samples[angle.columns[0]][0]]
 
 
 def _mostly(cells: Sequence[str], pattern: str) -> bool:
@@ -118,20 +121,25 @@ def _spread(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[Angl
     """Angles whose minutes, seconds or hemisphere have columns of their own."""
     letters = {i: role for i, cells in enumerate(samples) if (role := hemisphere_role(cells))}
     found = []
+    # A column of Ns and Ws may be a code for anything, unless both coordinates have one.
+    titled = {i for i in letters if _LETTERS_NAME.match(names[i].replace("_", " "))}
+    if sorted(letters.values()) != sorted(_LIMITS):
+        letters = {i: role for i, role in letters.items() if i in titled}
     for i, role in enumerate(map(axis_role, names)):
         if role not in _LIMITS:
             continue
         columns = [i]
         for words in (_MINUTES, _SECONDS):
             after = columns[-1] + 1
-            spelled = words_of("".join(names[after : after + 1]))
-            named = any(w in words or (len(w) > 3 and w[-3:] in words) for w in spelled)
+            spelled = " ".join(words_of("".join(names[after : after + 1])))
+            stem = re.fullmatch(f"(.*?) ?(?:{words})", spelled)
+            named = stem and (not stem[1] or axis_role(stem[1], Certainty.WORDED) == role)
             if named and _fits(role, [*columns, after], samples):
                 columns.append(after)
         beside = [k for k in (columns[-1] + 1, i - 1) if letters.get(k) == role]
         if len(columns + beside) > 1 and _fits(role, columns, samples):
             found.append(Angle(role, tuple(columns + beside[:1])))
-    if found or sorted(letters.values()) != sorted(_LIMITS):
+    if found or len(titled) != 2 or sorted(letters.values()) != sorted(_LIMITS):
         return found
     first, second = letters
     count = second - first - 1

@@ -1,8 +1,9 @@
 """Dates and times written as text."""
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
+
+from .._compute import pc
 
 _YEAR_LAST = r"^(?P<first>[0-9]{1,2})[./-](?P<second>[0-9]{1,2})[./-](?P<year>[0-9]{4})"
 

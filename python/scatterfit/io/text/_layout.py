@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from .._errors import FileFormatError, quoted
@@ -21,7 +21,7 @@ SPREADSHEET_ERROR = r"^\s*#(?:N/A|[A-Z/0]+[!?]|###)"
 LINE_LABEL = r"(?i)^\s*(?:line|li|tie|trend|base|test|random|special)(?:[ \t]+\S*[0-9]\S*)?[\s,]*$"
 # In fixed widths, a minus sign may fill the gap between two numbers.
 TOUCHING = r"(\.[0-9]+(?:[eEdD][+-][0-9]+)?)-([0-9]*\.)"
-WKT = r"(?i)(?:SRID=[0-9]+;)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON) ?Z?M? ?\("
+WKT = r"(?i)(?:SRID=[0-9]+;)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*Z?M?\s*\("
 HEX_WKB = r"(?i)0[01](?:0[1-7]0{4}[02468ace]0|[e-f].030{4}|0{7}[1-7])[0-9a-f]{32,}$"
 
 _GEOMETRY = re.compile(WKT), re.compile(HEX_WKB)
@@ -48,6 +48,7 @@ class Layout:
     rows: list[list[str]] = field(default_factory=list)  # a sample of the data
     doubt: str | None = None
     may_touch: bool = False  # whether TOUCHING numbers are to be parted
+    free_text: bool = False  # whether the last cell is the rest of the line, blanks and all
     markers: list[str] = field(default_factory=list)  # for missing values, declared above the rows
 
     @property
@@ -94,7 +95,7 @@ def find_layout(label: str, lines: Sequence[str], delimiter: str | None, skip: i
         return layout
     layout = _best_layout(label, numbered, delimiter)
     if layout.delimiter in (SPACES, WIDE_SPACES):
-        layout = _with_fixed_widths(label, numbered, layout)
+        layout = _with_free_text(label, numbered, _with_fixed_widths(label, numbered, layout))
     above = (_NO_DATA.fullmatch(line) for line in lines[skip : layout.first_line])
     layout.markers = [found[1] for found in above if found and is_number(found[1])]
     return layout
@@ -134,6 +135,36 @@ def _with_fixed_widths(label: str, numbered: Sequence[tuple[int, str]], layout: 
     aligned = 2 * max(Counter(len(line.rstrip()) for line in rows).values()) > len(rows)
     parted.may_touch = True
     return parted if parted.names or not layout.width or (aligned and not layout.names) else layout
+
+
+def _with_free_text(label: str, numbered: Sequence[tuple[int, str]], layout: Layout) -> Layout:
+    """The layout once the words that end each row, such as a station's name, are one cell."""
+    lines = [line for n, line in numbered if n >= layout.first_line and not is_comment(line)]
+    if len({len(line.split()) for line in lines}) < 2:
+        return layout
+    starts: Counter[int] = Counter()
+    for cells in map(str.split, lines):
+        readings = [i for i, cell in enumerate(cells) if _is_reading(cell)]
+        if len(readings) > 1 and len(cells) > readings[-1] + 1:
+            starts[readings[-1] + 1] += 1
+    if not starts or 2 * max(starts.values()) <= len(lines):
+        return layout
+    ((lead, _),) = starts.most_common(1)
+    tabbed = [(n, _tabbed(line, lead)) for n, line in numbered]
+    joined = _best_layout(label, tabbed, "\t")
+    regular = all(len(split_line(line, layout.delimiter)) == layout.width for line in lines)
+    if regular and sum(layout.numeric) >= sum(joined.numeric):
+        return layout
+    return replace(joined, delimiter=SPACES, free_text=True)
+
+
+def _tabbed(line: str, lead: int) -> str:
+    """`line` with tabs between its first cells and before the rest."""
+    if re.match(LINE_LABEL, line):
+        return line
+    mark = "#" * is_comment(line)
+    cells = (_COMMENT.sub("", line) if mark else line).replace("\t", " ").split(maxsplit=lead)
+    return mark + "\t".join(cells + [""] * (len(cells) == lead))
 
 
 def part_touching(text: str) -> str:

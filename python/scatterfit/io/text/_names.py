@@ -64,7 +64,8 @@ _STRONG = _by_word(
 # Words that have other meanings too. The first table that knows a word of the name decides.
 _WEAK = (
     _by_word(
-        longitude="länge laenge lengte długość délka", latitude="breite breedte szerokość šířka"
+        longitude="länge laenge lengte długość délka lo",
+        latitude="breite breedte szerokość šířka la",
     ),
     _by_word(x="x", y="y", z="z"),
     _by_word(
@@ -75,6 +76,7 @@ _WEAK = (
 )
 # What may stand beside a coordinate's word, even without a space, and leaves it a coordinate.
 _QUALIFIERS = words_of(
+    "coo crd pt "
     "coord coords coordinate coordinates coordenada coordonnee koord koordinate koordinat loc "
     "location pos position point site station stn sta collar centre center centroid geometry geom "
     "gps gnss geo geogr geographische geograficzna map grid local proj projected utm mga bng nztm "
@@ -95,6 +97,7 @@ _OTHER_QUANTITIES = set(
 _COUNTER = re.compile(r"|#|id|fid|objectid|index|record|row|no\.?|nr\.?|.*[ _]id|unnamed: 0")
 _IDENTIFIER = re.compile(
     r"(site|station|stn|st|point|pt|sample|well|hole|object|feature|o|g)(id|no|nr|num|number)"
+    r"|point|pt|station|stnm|identificationnumber"
 )
 
 
@@ -116,6 +119,8 @@ def axis_name(name: str) -> AxisName | None:
         parts = [part for word in words for part in _unglued(word, table)]
         if roles := {table[part] for part in parts if part in table}:
             return _worded(roles.pop(), parts, table) if len(roles) == 1 else None
+    if glued := re.fullmatch(r"(.{2,}?)(lat|lon|long|lng)", "".join(words)):  # welllat
+        return AxisName(_STRONG[glued[2]], Certainty.GUESS, (glued[1],))
     return None
 
 
@@ -156,7 +161,7 @@ def counts_backwards(name: str) -> bool:
     """Whether a name says that its degrees count west or south, as "Longitude (°W)" does."""
     parts = {part for word in words_of(name) for part in _unglued(word, _STRONG)}
     compass = {"longitude": ("west", "east"), "latitude": ("south", "north")}
-    if ways := compass.get(axis_role(name) or ""):
+    if ways := compass.get(axis_role(name, Certainty.WORDED) or ""):
         backwards, forwards = (bool(parts & {way, way[0]}) for way in ways)
         # A leading S is as likely to mean station or start.
         return backwards and not forwards and not fold(name).startswith(("sl", "s_", "s "))

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .._compute import pc
 from ._angles import angle_of, parse_angles
 
 MISSING = ("", *"na n/a #n/a <na> nan -nan null none - -- ? . *".split())  # noqa: SIM905
@@ -29,11 +29,11 @@ _OTHER = {".": ",", ",": "."}
 _READS_WITH = {mark: re.compile(_pattern(mark, _SPACERS + _OTHER[mark])) for mark in _OTHER}
 PLAIN_NUMBER = r"^\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*$"
 _QUANTITY = re.compile(
-    rf"([+{_MINUS}-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)( ?)([^\s\d.,:+-]\S{{0,11}})"
+    rf"([+{_MINUS}-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)(\s?)([^\s\d.,:+-]\S{{0,11}})"
 )
 _UNIT = (
     r"(?:[kcmµμun]?m|ft|feet|foot|in|met(?:er|re)s?|[mµμuk]g|[mµμu]?[Gg]al|nT|[hk]?Pa|mbar|psi|"
-    r"pp[mbt]|[mµμu]S|mV|dBm?|[°º][CF]?|deg[CF]?|%|‰|'|masl|g(?=/))"
+    r"pp[mbt]|[mµμu]S|mV|dBm?|[°º][CF]?|deg[CF]?|%|‰|'|masl|m[EN]|g(?=/))"
 )
 _KNOWN_UNIT = re.compile(rf"{_UNIT}[23²³]?(?:/\w+)*\.?")
 
@@ -160,7 +160,7 @@ def standardise(
     """Cells in plain notation (null where there is no number), and which ones are bad."""
     cells = pc.utf8_trim_whitespace(cells)
     if notation.unit:
-        cells = pc.replace_substring_regex(cells, rf"([0-9]) ?\Q{notation.unit}\E$", r"\1")
+        cells = pc.replace_substring_regex(cells, rf"([0-9])\pZ?\Q{notation.unit}\E$", r"\1")
     spacers = _SPACERS + (_OTHER[notation.mark] if notation.grouped else "")
     good = pc.match_substring_regex(cells, _pattern(notation.mark, spacers))
     bad = np.zeros(len(cells), dtype=bool)

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from .._atomic import StrPath, by_extension, replacing
+from .._compute import pc
 from .._errors import require
 from .._geoarrow import as_wkt, declare_geometry, declared_geometry, points_as_wkb, renamed
 from ..text import PLAIN_NUMBER, distinct
