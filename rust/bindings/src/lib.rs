@@ -11,6 +11,7 @@ mod geometry;
 mod kernels;
 mod mls;
 mod rbf;
+mod refinement;
 mod residual;
 mod search;
 mod surface;
@@ -24,7 +25,8 @@ fn simd_levels() -> (&'static str, Vec<&'static str>) {
     (simd::level().name(), simd::available_levels().into_iter().map(simd::Level::name).collect())
 }
 
-#[pymodule]
+// `Pool` relies on the GIL to keep a fork away from its lock.
+#[pymodule(gil_used = true)]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     if let Some(name) = std::env::var("SCATTERFIT_SIMD").ok().filter(|name| !name.is_empty()) {
         simd::select_level(&name).map_err(|error| {
@@ -47,5 +49,6 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     surface::register(module)?;
     approximate_mls::register(module)?;
     residual::register(module)?;
+    refinement::register(module)?;
     Ok(())
 }

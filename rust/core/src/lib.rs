@@ -9,6 +9,7 @@ pub mod linalg;
 pub mod local;
 pub mod mls;
 pub mod rbf;
+pub mod refinement;
 pub mod residual;
 pub mod runtime;
 pub mod search;
