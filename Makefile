@@ -5,7 +5,7 @@ RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Ca
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint benchmark-smoke wheel wheel-check compare clean
+.PHONY: demo test lint benchmark-smoke wheel wheel-check minimums-check compare clean
 
 demo: .venv/plot.installed .venv/built
 	$(BIN)/scatterfit demo
@@ -32,12 +32,23 @@ benchmark-smoke: .venv/dev.installed .venv/built
 		../$(BIN)/asv run --python=same --launch-method forkserver --quick --dry-run --show-stderr \
 		>../.venv/asv.log || { cat ../.venv/asv.log; exit 1; }
 
+# On Linux, zig links against glibc 2.17 whatever this machine has, so that old clusters run it.
 wheel: | $(BIN)/maturin
 	rm -rf dist
+ifeq ($(shell uname),Linux)
+	$(BIN)/python -m pip install --quiet "maturin[zig]"
+	PATH="$(CURDIR)/$(BIN):$$PATH" \
+		maturin build --release --locked --out dist --zig --compatibility manylinux2014
+else
 	$(BIN)/maturin build --release --locked --out dist
+endif
 
 wheel-check: wheel
 	$(BIN)/python .ci/check_install.py dist
+	newest=$$(.ci/newest_python "$(CURDIR)/.venv/newest") && "$$newest" .ci/check_install.py dist
+
+minimums-check: wheel
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python .ci/check_minimums.py dist
 
 compare: .venv/compare.installed .venv/built
 	$(BIN)/python benchmarks/compare.py $(CASES)

@@ -8,6 +8,7 @@ of its own, and a task that needs it.
 
 import csv
 import os
+import platform
 import random
 import subprocess
 import sys
@@ -55,7 +56,7 @@ def check(url, extra, folder):
         assert any(folder.rglob(f"scatterfit/{typed}")), f"{typed} was not installed"
     if extra:
         run(*TASKS[extra].split())
-    print(f"{name} installs and works")
+    print(f"{name} installs and works on Python {platform.python_version()}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ jobs:
       - uses: PyO3/maturin-action@v1
         with:
           args: --release --locked --out dist
-          manylinux: "2_28"
+          manylinux: "2014"
       - run: python .ci/check_install.py dist
       - uses: actions/upload-artifact@v4
         with:
