@@ -54,3 +54,30 @@ def test_mistakes_are_named():
         sf.griddata(POINTS, PLANE, POINTS, method="linear", degree=2)
     with pytest.raises(ValueError, match="line or a plane"):
         sf.griddata(POINTS * [1, 0], PLANE, POINTS)
+
+
+@pytest.mark.parametrize("method", ["nearest", "linear", "cubic", "mls"])
+def test_masks_are_honoured(method, rng):
+    points, queries = rng.random((80, 2)), rng.uniform(0.3, 0.7, (6, 5, 2))
+    clean = np.sin(3 * points)[:, [0, 1, 0]]
+    hidden = np.zeros(clean.shape, bool)
+    hidden[:20, 0] = hidden[:20, 2] = hidden[30:50, 1] = True
+    values = np.ma.array(np.where(hidden, -9999, clean), mask=hidden)
+    reference = sf.griddata if method == "mls" else interpolate.griddata
+    expected = np.stack(
+        [
+            reference(points[own], f[own], queries, method)
+            for f, own in zip(clean.T, ~hidden.T, strict=True)
+        ],
+        -1,
+    )
+    np.testing.assert_allclose(sf.griddata(points, values, queries, method), expected)
+    found = sf.griddata(points, 1j * values[:, 1], queries, method)
+    np.testing.assert_allclose(found, 1j * expected[..., 1], atol=1e-6)
+
+    x = np.ma.array(points[:, 0], mask=hidden[:, 0])
+    asked = np.ma.masked_greater(queries[..., 0], 0.6)
+    found = sf.griddata((x, points[:, 1]), values.data[:, 0], (asked, queries[..., 1]), method, -1)
+    np.testing.assert_allclose(found, np.where(asked.mask, -1, expected[..., 0]))
+    found = sf.griddata(points, values, np.ma.masked_greater(queries, 0.6), method, -1)
+    np.testing.assert_allclose(found, np.where((queries > 0.6).any(-1)[..., None], -1, expected))

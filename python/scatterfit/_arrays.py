@@ -1,7 +1,6 @@
 """The user's arrays as the core needs them: aligned, C-ordered, native float64."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,21 @@ from .grid import Grid
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer]
+_FLOAT = np.dtype(np.float64)
+# These always fit, and asking the system would double the time of a call for one query.
+_FEW_NUMBERS = 512
 
 
 def as_floats(name: str, data: Any) -> Floats:
     """A view where the layout allows it. Masked and missing entries become NaN."""
+    if type(data) is np.ndarray and data.dtype is _FLOAT:
+        flags = data.flags
+        if flags.c_contiguous and flags.aligned:
+            return data
     if isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, as_floats(name, data.data))
+    if hasattr(data, "toarray"):
+        raise ValueError(f"{name} must be a dense array; convert sparse input with .toarray()")
     try:
         array = np.asarray(data)
         if array.dtype == object and hasattr(data, "isna"):
@@ -32,7 +40,7 @@ def as_floats(name: str, data: Any) -> Floats:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     remedy = {
-        "c": "fit the real and the imaginary part as two fields",
+        "c": "give the real and the imaginary part as two columns",
         "M": "convert times to numbers in a unit of your choice",
         "m": "convert times to numbers in a unit of your choice",
         "V": "stack the fields that you want with numpy.column_stack",
@@ -58,52 +66,38 @@ def as_sites(points: Any) -> Floats:
     return sites
 
 
-def as_values(values: Any, sites: Floats) -> Floats:
-    """Values as (N,) or (N, F)."""
-    array = as_floats("values", values)
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(f"values must have shape (N,) or (N, F), not {array.shape}")
-    if len(array) != len(sites):
-        remedy = "give one row of values per point"
-        if len(array) == sites.shape[1]:
-            remedy = "each row must be one point, so transpose the points (points.T)"
-        elif array.shape[-1] == len(sites):
-            remedy = "each field must be one column, so transpose the values (values.T)"
-        raise ValueError(
-            f"points of shape {sites.shape} do not match values of shape {array.shape}; {remedy}"
-        )
-    return array
-
-
 def name_rows(rows: Integers) -> str:
     """Such as "rows 3, 7 and 12 more"."""
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
 
 
-@dataclass(frozen=True)
 class Targets:
     """The queries of a call, in flat rows: an (M, d) array, or a grid's axes."""
 
-    native: Floats | list[Floats]
-    # The shape that the user expects of one number per query.
-    shape: tuple[int, ...]
+    __slots__ = ("count", "native", "shape", "spacing")
 
-    @property
-    def count(self) -> int:
-        return math.prod(self.shape)
+    def __init__(
+        self, native: Floats | list[Floats], shape: tuple[int, ...], spacing: tuple[float, ...] = ()
+    ) -> None:
+        """`shape` is what the user expects of one number per query; `spacing` is a Grid's."""
+        self.native, self.shape, self.spacing, self.count = native, shape, spacing, math.prod(shape)
 
-    def points(self, rows: slice) -> Floats:
+    def points(self, rows: slice | Integers) -> Floats:
         if isinstance(self.native, np.ndarray):
             return self.native[rows]
-        indices = np.unravel_index(np.arange(*rows.indices(self.count)), self.shape)
+        flat = np.arange(*rows.indices(self.count)) if isinstance(rows, slice) else rows
+        indices = np.unravel_index(flat, self.shape)
         return np.column_stack([axis[i] for axis, i in zip(self.native, indices, strict=True)])
 
     def empty(self, *trailing: int, dtype: type = np.float64) -> NDArray[Any]:
         """An array with one row per query, refused if it could not be held."""
-        size = self.count * math.prod(trailing) * np.dtype(dtype).itemsize
-        what = f"the result for {self.count:,} queries"
-        require_memory(size, what, "use a coarser grid, or ask in pieces")
+        if (numbers := self.count * math.prod(trailing)) > _FEW_NUMBERS:
+            what, remedy = (
+                f"the result for {self.count:,} queries",
+                "use a coarser grid, or ask in pieces",
+            )
+            require_memory(numbers * np.dtype(dtype).itemsize, what, remedy)
         return np.empty((self.count, *trailing), dtype)
 
 
@@ -114,8 +108,10 @@ def as_targets(queries: Any, dims: int) -> Targets:
             raise ValueError(f"the grid has {queries.ndim} axes, but the sites have {dims}")
         what = f"a result on a grid of {queries.size:,} cells"
         require_memory(8 * queries.size, what, "use a coarser spacing or smaller bounds")
-        return Targets(list(queries.axes), queries.shape)
+        return Targets(list(queries.axes), queries.shape, queries.spacing)
     array = as_floats("queries", queries)
+    if array.ndim == 2 and array.shape[1] == dims:
+        return Targets(array, (len(array),))
     if array.ndim < 2:
         array = array.reshape(-1, dims) if dims == 1 or array.size in (0, dims) else array
     if array.ndim < 2 or array.shape[-1] != dims:

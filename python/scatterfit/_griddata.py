@@ -1,6 +1,5 @@
 """A stand-in for `scipy.interpolate.griddata`."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,28 @@ def griddata(
 ) -> NDArray[Any]:
     """Fit and predict in one call, with the arguments of `scipy.interpolate.griddata`.
 
-    `method` names a model and `options` are its keywords; SciPy's own methods go to SciPy.
-    As there, queries outside the convex hull of the points get `fill_value`.
+    Parameters
+    ----------
+    points : array_like, (N, d), or a tuple of d arrays
+        The sites.
+    values : array_like, (N, ...)
+        Real or complex. Masked values are left out, whatever the method.
+    xi : array_like, (..., d), or a tuple of d arrays that broadcast together
+        The queries. A masked one gets `fill_value`.
+    method : str
+        A model's name in config files, or SciPy's "nearest", "linear" or "cubic", which SciPy
+        computes.
+    fill_value : float
+        For queries outside the convex hull of the points. "nearest" has no use for it.
+    rescale : bool
+        Divide each axis by its range first.
+    **options
+        The model's keywords.
+
+    Returns
+    -------
+    ndarray
+        The shape of the queries, followed by the shape of one value.
 
     Examples
     --------
@@ -35,19 +54,16 @@ def griddata(
     array([0.75,  nan])
     """
     if choice("method", method, [*method_names(), *_SCIPY_METHODS]) in _SCIPY_METHODS:
-        from scipy import interpolate
-
         if options:
             raise ValueError(f"method {method!r} is SciPy's, and takes no {', '.join(options)}")
-        return interpolate.griddata(points, values, xi, method, fill_value, rescale)
+        return _by_scipy(points, values, xi, method, fill_value, rescale)
     if rescale:
         if "scale" in options:
             raise ValueError('rescale=True means scale="auto"; give only one of them')
         options["scale"] = "auto"
     model = from_config({**options, "method": method})
 
-    sites = _stacked("points", points)
-    sites = as_sites(sites.reshape(-1, sites.shape[-1]) if sites.ndim > 2 else sites)
+    sites, values = _unmasked_sites(points, values)
     dims, queries = sites.shape[1], _stacked("xi", xi)
     if dims == 1:
         queries = queries[..., None]
@@ -57,20 +73,64 @@ def griddata(
         raise ValueError(
             f"xi must have shape (..., {dims}) or be a tuple of {dims} arrays, not {queries.shape}"
         )
-    field_shape, is_complex = np.shape(values)[1:], np.iscomplexobj(values)
-    if is_complex:
-        values = np.stack([np.real(values), np.imag(values)], axis=-1)
-    table = as_floats("values", values)
-    model.fit(sites, table.reshape(len(table), -1) if table.ndim > 2 else table)
-
     flat = queries.reshape(-1, dims)
+    model.fit(sites, values)
     inside = Hull(sites).contains(flat)
-    found = model.predict(flat[inside]).reshape(-1, model.n_fields_)
-    result = np.full(
-        (len(flat), math.prod(field_shape)), fill_value, complex if is_complex else float
-    )
-    result[inside] = found.view(complex) if is_complex else found
-    return result.reshape(queries.shape[:-1] + field_shape)
+    found = model.predict(flat[inside])
+    result = np.full((len(flat), *found.shape[1:]), fill_value, found.dtype)
+    result[inside] = found
+    return result.reshape(queries.shape[:-1] + found.shape[1:])
+
+
+def _by_scipy(
+    points: Any, values: Any, xi: Any, method: str, fill_value: complex, rescale: bool
+) -> NDArray[Any]:
+    """SciPy reads what lies under a mask, so it is given only what has none."""
+    from scipy import interpolate
+
+    def solve(sites: Any, numbers: Any) -> NDArray[Any]:
+        return interpolate.griddata(sites, numbers, xi, method, fill_value, rescale)
+
+    hidden = _masks(xi)
+    if any(mask.any() for mask in hidden):
+        axes = xi if isinstance(xi, tuple) else (xi,)
+        filled = tuple(np.ma.filled(axis, 0) for axis in axes)
+        queries = filled if isinstance(xi, tuple) else filled[0]
+        result = _by_scipy(points, values, queries, method, fill_value, rescale)
+        shape = result.shape[: result.ndim - np.ndim(values) + 1]
+        mask = np.stack(np.broadcast_arrays(*hidden), axis=-1).reshape(*shape, -1).any(axis=-1)
+        result[mask] = fill_value
+        return result
+    if not np.ma.is_masked(values) and not any(mask.any() for mask in _masks(points)):
+        return solve(points, values)
+    sites, values = _unmasked_sites(points, values)
+    table = np.ma.asarray(values).reshape(len(values), -1)
+    patterns, groups = np.unique(~np.ma.getmaskarray(table), axis=1, return_inverse=True)
+    if len(table) != len(sites) or not patterns.any(axis=0).all():
+        raise ValueError("values must have a row for each point, and no field that is all masked")
+    columns = [np.flatnonzero(groups.ravel() == group) for group in range(patterns.shape[1])]
+    found = [
+        solve(sites[rows], table.data[np.ix_(rows, own)])
+        for rows, own in zip(patterns.T, columns, strict=True)
+    ]
+    result = np.concatenate(found, axis=-1)[..., np.argsort(np.concatenate(columns))]
+    return result.reshape(result.shape[:-1] + np.shape(values)[1:])
+
+
+def _masks(coordinates: Any) -> list[NDArray[np.bool_]]:
+    axes = coordinates if isinstance(coordinates, tuple) else (coordinates,)
+    masked = any(map(np.ma.isMaskedArray, axes))
+    return [np.ma.getmaskarray(axis) for axis in axes] if masked else []
+
+
+def _unmasked_sites(points: Any, values: Any) -> tuple[Floats, Any]:
+    """The sites as (N, d) and their values, without those that have a masked coordinate."""
+    sites = _stacked("points", points)
+    sites = as_sites(sites.reshape(-1, sites.shape[-1]) if sites.ndim > 2 else sites)
+    if (masks := _masks(points)) and np.shape(values)[:1] == sites.shape[:1]:
+        hidden = np.stack(np.broadcast_arrays(*masks), axis=-1).reshape(len(sites), -1).any(axis=1)
+        return sites[~hidden], np.ma.asarray(values)[~hidden]
+    return sites, values
 
 
 def _stacked(name: str, coordinates: Any) -> Floats:

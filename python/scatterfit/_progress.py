@@ -15,6 +15,15 @@ def report_progress(callback: Callback | None) -> Iterator[None]:
 
     The fraction runs from 0 to 1 within each step, such as a `fit` or a `predict`. An exception
     raised by the callback cancels the step.
+
+    Parameters
+    ----------
+    callback : callable or None
+        Takes the fraction done. None silences an outer callback.
+
+    Returns
+    -------
+    context manager
     """
     token = _callback.set(callback)
     try:

@@ -28,5 +28,6 @@ def thread_count(threads: int | None) -> int:
 
 def call(threads: int | None, work: float = float("inf")) -> Call:
     """The first argument of a core function that touches about `work` numbers."""
-    count = thread_count(threads)
+    # Reading the environment is a tenth of a call for one query, which has no use for it.
+    count = 0 if threads is None and work <= _BRIEF_WORK else thread_count(threads)
     return (0 if work <= _BRIEF_WORK else count), current_callback()

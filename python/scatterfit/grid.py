@@ -22,12 +22,16 @@ class Grid:
 
     Parameters
     ----------
-    bounds : one (low, high) pair per axis
-    spacing : a step, or one per axis. Where it does not divide the extent, the upper bound moves
-        up by less than a step; `extended` tells which did.
-    shape : a count, or one per axis. Give either this or `spacing`.
-    registration : "cell" puts values at cell centres, with the bounds as the raster's edges;
-        "node" puts values on the bounds.
+    bounds : array_like, (d, 2)
+        One (low, high) pair per axis.
+    spacing : float or sequence of float, optional
+        A step, or one per axis. Where it does not divide the extent, the upper bound moves up by
+        less than a step; `extended` tells which did.
+    shape : int or sequence of int, optional
+        A count, or one per axis. Give either this or `spacing`.
+    registration : {"cell", "node"}
+        "cell" puts values at cell centres, with the bounds as the raster's edges; "node" puts
+        values on the bounds.
 
     Examples
     --------
@@ -108,19 +112,33 @@ class Grid:
         return tuple(axes)
 
     def to_xarray(self, result: ArrayLike, names: Sequence[str] | None = None) -> xarray.DataArray:
-        """Label a prediction; the axes are `names`, or x, y, z, and then "field"."""
+        """Label a prediction on this grid with its coordinates.
+
+        Parameters
+        ----------
+        result : array_like
+            What `predict` gave. A further axis is named "field", and those of a tensor
+            "field_0", "field_1" and so on.
+        names : sequence of str, optional
+            Of the grid's axes; x, y and z by default.
+
+        Returns
+        -------
+        xarray.DataArray
+        """
         try:
             import xarray
         except ImportError as error:
             raise ImportError("to_xarray needs xarray: pip install xarray") from error
         values = np.asarray(result)
-        if values.shape[: self.ndim] != self._shape or values.ndim > self.ndim + 1:
+        if values.shape[: self.ndim] != self._shape:
             raise ValueError(f"a result of shape {values.shape} is not on a {self._shape} grid")
         if names is None:
             names = "xyz"[: self.ndim] if self.ndim <= 3 else [f"x{i}" for i in range(self.ndim)]
         if len(names) != self.ndim:
             raise ValueError(f"the grid has {self.ndim} axes, but {len(names)} names were given")
-        dims = [*names, "field"][: values.ndim]
+        extra = values.ndim - self.ndim
+        dims = [*names, *(["field"] if extra == 1 else (f"field_{i}" for i in range(extra)))]
         return xarray.DataArray(values, dims=dims, coords=dict(zip(names, self.axes, strict=True)))
 
     def _key(self) -> tuple[Any, ...]:

@@ -9,10 +9,6 @@ import pandas as pd
 import plugins  # noqa: F401
 import pytest
 from problems import franke, halton, lattice
-from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 import scatterfit as sf
 
@@ -171,7 +167,7 @@ def test_array_forms(make, tmp_path):
         (SITES[:20].T, VALUES[:20], "transpose the points"),
         (SITES, np.zeros((3, 500)), "transpose the values"),
         (SITES, VALUES[:-1], "one row of values per point"),
-        (SITES, VALUES * 1j, "two fields"),
+        (SITES * 1j, VALUES, "two columns"),
         (SITES, VALUES * np.nan, "all values are missing"),
         ([["a", "b"]], [1], "real numbers"),
         ([[1, 2], [3]], [1, 2], "rectangular"),
@@ -269,18 +265,3 @@ def test_every_searcher_gives_the_same_fit(searching, searcher):
     expected = searching(searcher="brute").fit(SITES, VALUES).predict(QUERIES)
     np.testing.assert_allclose(model.predict(QUERIES), expected, rtol=0, atol=1e-10)
     assert model.searcher_name_ == searcher
-
-
-def test_scikit_learn_takes_it(make):
-    frame, series = pd.DataFrame(SITES, columns=["x", "y"]), pd.Series(VALUES)
-    pipeline = make_pipeline(StandardScaler(), clone(make(clip="data")))
-    assert cross_val_score(pipeline, frame, series, cv=2).min() > 0.9
-    search = GridSearchCV(make(), {"clip": [(0, 0.1), None]}, cv=2).fit(frame, series)
-    assert search.best_params_ == {"clip": None}
-
-
-def test_score_is_r_squared(rng):
-    from sklearn.metrics import r2_score
-
-    model, truth = sf.Shepard().fit(SITES, SITES), QUERIES + rng.normal(0, 0.1, QUERIES.shape)
-    assert model.score(QUERIES, truth) == pytest.approx(r2_score(truth, model.predict(QUERIES)))

@@ -5,11 +5,18 @@ from ._base import (
     MODEL_CLASSES as MODEL_CLASSES,
     STATE_FORMAT as STATE_FORMAT,
     Model,
+    clip_limits as clip_limits,
     unpickle_model,
 )
 from ._distinct import first_copies as first_copies
 from ._estimator import NotFittedError
+from ._refinement import (
+    Refiner as Refiner,
+    field_tolerances as field_tolerances,
+    tile_window as tile_window,
+)
 from ._space import Space as Space
+from ._values import ValueLayout as ValueLayout
 from .approximate_mls import ApproximateMLS
 from .mls import (
     MLS,

@@ -1,11 +1,12 @@
 """What all models share: validation, scaling, missing values, grids, clipping and saved state."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._arrays import Floats, Integers, Targets, as_floats, as_sites, as_targets
@@ -15,10 +16,12 @@ from .._runtime import call, thread_count
 from .._warnings import warn
 from ..grid import Grid
 from ..search import Searcher, build_searcher
-from ._estimator import Estimator, NotFittedError
+from ._estimator import Estimator, not_fitted, r_squared
+from ._refinement import Refiner, field_tolerances
 from ._space import Space
 from ._state import checked_rows
-from ._training_data import TrainingData
+from ._training_data import TrainingData, as_weights
+from ._values import ValueLayout
 
 Fit = TypeVar("Fit")
 # The vectors, in the embedded space, along which to differentiate in turn; none for the value.
@@ -44,8 +47,21 @@ class Part(Generic[Fit]):
 
 
 class Model(Estimator, Generic[Fit]):
-    """A method writes `_resolve`, `_fit_part`, `_evaluate`, and the state of a part's fit."""
+    """What every model can do.
 
+    Attributes
+    ----------
+    n_sites_, n_dims_, n_fields_ : int
+        The size of the data. A complex value counts as two fields, and a 3 x 3 tensor as nine.
+    bounds_ : ndarray, (d, 2)
+        The lowest and the highest coordinate of the sites along each axis.
+    value_range_ : ndarray, (n_fields_, 2)
+        The lowest and the highest value of each field.
+    settings_ : dict
+        The method's keywords as `fit` resolved them.
+    """
+
+    # A method writes `_resolve`, `_fit_part`, `_evaluate`, and the state of a part's fit.
     _method: ClassVar[str]
     _applies_max_distance: ClassVar[bool] = False
 
@@ -62,7 +78,7 @@ class Model(Estimator, Generic[Fit]):
     settings_: dict[str, Any]
     _space: Space
     _parts: list[Part[Fit]]
-    _flat: bool
+    _layout: ValueLayout
     _column_names: list[str] | None
     _clip: Floats | None
     _max_distance: float | None
@@ -101,6 +117,14 @@ class Model(Estimator, Generic[Fit]):
         """A state of format 1, changed so that today's code computes what it did."""
         return state
 
+    def _fitted_sites(self, fit: Fit) -> Floats | None:
+        """The embedded sites. None if the surface has steps, so that no grid is interpolated."""
+        return None
+
+    def _reach(self) -> float | None:
+        """A distance from the nearest site beyond which `_evaluate` gives NaN."""
+        return self._max_distance if self._applies_max_distance else None
+
     def _check_derivative(self, order: int) -> None:
         raise ValueError(f"{type(self).__name__} gives no derivatives; MLS does")
 
@@ -111,40 +135,110 @@ class Model(Estimator, Generic[Fit]):
         return False
 
     def fit(self, points: ArrayLike, values: ArrayLike) -> Self:
-        """Fit values, (N,) or (N, F) with NaN where missing, at points, (N, d) or (N,)."""
+        """Fit the model to measurements.
+
+        Parameters
+        ----------
+        points : array_like, (N, d) or (N,)
+            The sites, which must be finite.
+        values : array_like, (N,), (N, F) or (N, ...)
+            Real or complex, and NaN or masked where missing. Each entry of a vector or tensor is
+            fitted as a field, and so are the two parts of a complex number.
+
+        Returns
+        -------
+        Model
+            This model, which keeps no view of either array.
+        """
         return self._fit(points, values, None)
 
-    def predict(self, queries: ArrayLike | Grid, *, derivative: ArrayLike | None = None) -> Floats:
-        """The fit at (M, d) queries or on a Grid, with a last axis of fields if `values` had one.
+    def predict(
+        self,
+        queries: ArrayLike | Grid,
+        *,
+        derivative: ArrayLike | None = None,
+        tolerance: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """The fit, or one of its derivatives, at points or on a grid.
 
-        `derivative` is the order along each axis, such as (1, 0).
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            A query with a NaN coordinate gives NaN.
+        derivative : sequence of int, optional
+            The order along each axis, such as (1, 0).
+        tolerance : float or array_like, optional
+            For a Grid: evaluate only where needed, and interpolate the other nodes to about this
+            error, in the units of the result. One number, or one for each field. It saves most of
+            the time where cells far outnumber sites. Cells that are NaN without it stay NaN.
+
+        Returns
+        -------
+        ndarray
+            (M,) or the grid's shape, followed by the shape of one value.
+
+        Examples
+        --------
+        >>> from scatterfit import MLS
+        >>> points = np.random.default_rng(0).random((500, 2))
+        >>> model = MLS().fit(points, np.sin(3 * points).sum(axis=1))
+        >>> grid = Grid([(0, 1), (0, 1)], shape=(400, 400))
+        >>> quick = model.predict(grid, tolerance=1e-3)
+        >>> bool(np.quantile(abs(quick - model.predict(grid)), 0.99) < 1e-3)
+        True
         """
         targets = self._targets(queries)
         directions = self._directions(derivative)
-        result = self._predict(targets, [directions])[..., 0]
+        result = self._predict(targets, [directions], tolerance)[..., 0]
         if self._clip is not None and not directions:
             np.clip(result, self._clip[:, 0], self._clip[:, 1], out=result)
-        return result.reshape(targets.shape + self._field_shape)
+        return self._layout.restore(result, targets.shape)
 
-    def gradient(self, queries: ArrayLike | Grid) -> Floats:
-        """The first derivatives, along a last axis: (M, d), or (M, F, d)."""
+    def gradient(self, queries: ArrayLike | Grid) -> NDArray[Any]:
+        """The first derivatives along all axes, in one pass.
+
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+
+        Returns
+        -------
+        ndarray
+            The shape of `predict`, with a last axis of length d.
+        """
         targets = self._targets(queries)
         self._check_derivative(1)
         wanted = [[self._space.direction(axis)] for axis in range(self.n_dims_)]
-        shape = (*targets.shape, *self._field_shape, self.n_dims_)
-        return self._predict(targets, wanted).reshape(shape)
+        return self._layout.restore(self._predict(targets, wanted), targets.shape)
 
-    def score(self, points: ArrayLike, values: ArrayLike) -> float:
-        """R² at the points that have a value, averaged over the fields."""
-        predicted = self.predict(points).reshape(-1, self.n_fields_)
-        truth = as_floats("values", values)
-        if truth.size != predicted.size or truth.shape[:1] != predicted.shape[:1]:
+    def score(
+        self, points: ArrayLike, values: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R², the share of the values' variance that the model explains.
+
+        Parameters
+        ----------
+        points : array_like, (M, d)
+            Where the model gives NaN, as beyond `max_distance`, it is scored as if it had
+            predicted the mean of `values`, and a warning counts those points.
+        values : array_like
+            The truth, shaped as in `fit`. Missing values are left out.
+        sample_weight : array_like, (M,), optional
+            How much each point counts.
+
+        Returns
+        -------
+        float
+            The mean over the fields; 1 is a perfect fit.
+        """
+        predicted = self.predict(points).reshape(-1, math.prod(self._layout.shape))
+        layout, table = ValueLayout.tabulate(values)
+        truth = layout.restore(table, (len(table),))
+        if truth.size != predicted.size or len(truth) != len(predicted):
             raise ValueError(f"values of shape {truth.shape} do not match {predicted.shape}")
-        truth = truth.reshape(predicted.shape)
-        errors = np.where(np.isnan(truth), 0, (predicted - truth) ** 2).sum(axis=0)
-        spreads = np.nansum((truth - np.nanmean(truth, axis=0)) ** 2, axis=0)
-        shares = np.divide(errors, spreads, out=np.sign(errors), where=spreads > 0)
-        return float(1 - shares.mean())
+        count = len(truth)
+        weights = np.ones(count) if sample_weight is None else as_weights(sample_weight, count)
+        return r_squared(predicted, truth.reshape(predicted.shape), weights)
 
     @property
     def n_dims_(self) -> int:
@@ -157,19 +251,20 @@ class Model(Estimator, Generic[Fit]):
 
     @property
     def _field_shape(self) -> tuple[int, ...]:
-        return () if self._flat else (self.n_fields_,)
+        return self._layout.field_shape
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_parts" in vars(self)
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise not_fitted(self)
 
     def _fit(self, points: Any, values: Any, sample_weight: Any) -> Self:
         # Work on a fresh model, so that a failure or Ctrl-C leaves this one as it was.
         fresh = type(self)(**self.get_params())
         given = set(vars(fresh))
+        thread_count(self.threads)
         training = TrainingData.check(points, values, sample_weight, self.threads)
         fresh._column_names = _column_names(points)
         fresh._fit_training(training)
@@ -179,12 +274,11 @@ class Model(Estimator, Generic[Fit]):
 
     def _fit_training(self, training: TrainingData) -> None:
         self.n_sites_, self.n_fields_ = training.values.shape
-        self.bounds_, self.value_range_, self._flat = (
-            training.bounds,
-            training.value_range,
-            training.flat,
-        )
-        self._clip = _clip_limits(self.clip, training.value_range)
+        self.bounds_, self.value_range_ = training.bounds, training.value_range
+        self._layout = training.layout
+        if self.clip is not None and self._layout.is_complex:
+            raise ValueError("complex values have no order to clip them by; leave out clip")
+        self._clip = clip_limits(self.clip, training.value_range)
         self._max_distance = _distance_limit(self.max_distance)
         self._space = Space.choose(
             self.scale, self._is_geographic(), training.points, training.bounds
@@ -207,8 +301,9 @@ class Model(Estimator, Generic[Fit]):
         return build_searcher("auto", sites, self.threads, neighbors=1)
 
     def _targets(self, queries: Any) -> Targets:
-        dims, names = self.n_dims_, _column_names(queries)
-        fitted = self._column_names
+        self._require_fitted()
+        dims, fitted = self._space.dims, self._column_names
+        names = fitted and _column_names(queries)
         if names and fitted and names != fitted and sorted(names) == sorted(fitted):
             raise ValueError(f"the queries' columns are {names}; put them in the order {fitted}")
         targets = as_targets(queries, dims)
@@ -228,22 +323,61 @@ class Model(Estimator, Generic[Fit]):
             self._check_derivative(sum(orders.tolist()))
         return [self._space.direction(axis) for axis in np.repeat(range(self.n_dims_), orders)]
 
-    def _predict(self, targets: Targets, wanted: list[Directions]) -> Floats:
-        result = targets.empty(self.n_fields_, len(wanted))
-        remarks: Remarks = Counter()
-        for number, part in enumerate(self._parts):
-            whole = len(self._parts) == 1
-            out = result if whole else targets.empty(len(part.columns), len(wanted))
-            with progress_share(number / len(self._parts), (number + 1) / len(self._parts)):
-                remarks |= self._evaluate(part.fit, targets, wanted, out)
+    def _predict(self, targets: Targets, wanted: list[Directions], tolerance: Any = None) -> Floats:
+        """By query, field and wanted derivative."""
+        if tolerance is None or (result := self._refine(targets, wanted, tolerance)) is None:
+            result, remarks = self._evaluate_parts(targets, wanted)
+            report(remarks, targets.count)
+        for part in self._parts:
             if part.distance_index is not None and self._max_distance is not None:
-                batch = targets.native, self._space.native, None
-                part.distance_index._index.blank_beyond(
-                    call(self.threads), batch, self._max_distance, out
+                out = result if len(self._parts) == 1 else result.take(part.columns, axis=1)
+                batch, index = (
+                    (targets.native, self._space.native, None),
+                    part.distance_index._index,
                 )
-            if not whole:
-                result[:, part.columns] = out
-        report(remarks, targets.count)
+                with progress_share(1, 1):
+                    index.blank_beyond(call(self.threads), batch, self._max_distance, out)
+                if out is not result:
+                    result[:, part.columns] = out
+        return result
+
+    def _evaluate_parts(self, targets: Targets, wanted: list[Directions]) -> tuple[Floats, Remarks]:
+        result, parts = targets.empty(self.n_fields_, len(wanted)), self._parts
+        if len(parts) == 1:
+            return result, self._evaluate(parts[0].fit, targets, wanted, result)
+        remarks: Remarks = Counter()
+        for number, part in enumerate(parts):
+            out = targets.empty(len(part.columns), len(wanted))
+            with progress_share(number / len(parts), (number + 1) / len(parts)):
+                remarks |= self._evaluate(part.fit, targets, wanted, out)
+            result[:, part.columns] = out
+        return result, remarks
+
+    def _refine(self, grid: Targets, wanted: list[Directions], tolerance: Any) -> Floats | None:
+        """None where every node has to be evaluated."""
+        if not grid.spacing:
+            raise ValueError("tolerance applies only to a Grid; leave it out for scattered queries")
+        tolerances = field_tolerances(tolerance, self._layout, len(grid.shape))
+        complete = [part for part in self._parts if part.rows is None][:1]
+        found = (self._fitted_sites(part.fit) for part in complete or self._parts)
+        if tolerances is None or not (sites := [own for own in found if own is not None]):
+            return None
+        remarks, counts = Counter[str](), []
+
+        def evaluate(nodes: Targets) -> Floats:
+            values, own = self._evaluate_parts(nodes, wanted)
+            remarks.update(own)
+            counts.append(nodes.count)
+            return values
+
+        refiner = Refiner(evaluate, grid, self._space, self.threads)
+        result = grid.empty(self.n_fields_, len(wanted))
+        refiner.fill(np.concatenate(sites), tolerances, result)
+        if (reach := self._reach()) is not None:
+            for part in self._parts:
+                if (own := self._fitted_sites(part.fit)) is not None:
+                    refiner.empty_holes(own, reach, part.columns, result)
+        report(remarks, sum(counts), "evaluated nodes")
         return result
 
     def _to_state(self) -> dict[str, Any]:
@@ -254,7 +388,7 @@ class Model(Estimator, Generic[Fit]):
             "params": {name: _plain(value) for name, value in self.get_params().items()},
             "settings": self.settings_,
             "n_sites": self.n_sites_,
-            "flat": self._flat,
+            "layout": self._layout.to_state(),
             "column_names": self._column_names,
             "bounds": self.bounds_,
             "value_range": self.value_range_,
@@ -287,7 +421,9 @@ class Model(Estimator, Generic[Fit]):
         model.value_range_ = as_floats("value_range", state["value_range"]).reshape(-1, 2)
         model.n_sites_ = whole_number("n_sites", state["n_sites"], 1)
         model.n_fields_ = fields = whole_number("fields", len(model.value_range_), 1)
-        model._flat = bool(state["flat"]) and fields == 1
+        # Earlier states say only whether the values had an axis of fields.
+        table = {"shape": [] if state.get("flat") and fields == 1 else [fields], "complex": False}
+        model._layout = ValueLayout.from_state(state.get("layout", table), fields)
         model._column_names = state["column_names"] and [
             str(name) for name in state["column_names"]
         ]
@@ -339,7 +475,9 @@ def unpickle_model(kind: str | type[Model], state: dict[str, Any] | None) -> Mod
 
 def report(remarks: Remarks, total: int, noun: str = "queries") -> None:
     """The one warning of a call."""
-    if found := [f"{n:,} of {total:,} {noun} {text}" for text, n in remarks.items() if n]:
+    if remarks and (
+        found := [f"{n:,} of {total:,} {noun} {text}" for text, n in remarks.items() if n]
+    ):
         warn("; ".join(found))
 
 
@@ -350,7 +488,7 @@ def _distance_limit(max_distance: Any) -> float | None:
     return limit if np.isfinite(limit) else None
 
 
-def _clip_limits(clip: Any, value_range: Floats) -> Floats | None:
+def clip_limits(clip: Any, value_range: Floats) -> Floats | None:
     if clip is None:
         return None
     if isinstance(clip, str) and clip == "data":

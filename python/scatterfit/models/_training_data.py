@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats, Integers, as_floats, as_sites, as_values, name_rows
+from .._arrays import Floats, Integers, as_floats, as_sites, name_rows
 from .._runtime import call
+from ._values import ValueLayout
 
 # Beyond this, sums of squares overflow.
 _MAX_VALUE = 1e150
@@ -22,8 +23,7 @@ class TrainingData:
     # (N, F), with NaN where missing.
     values: Floats
     weights: Floats | None
-    # The user gave values of shape (N,).
-    flat: bool
+    layout: ValueLayout
     bounds: Floats
     value_range: Floats
     complete: bool
@@ -31,17 +31,17 @@ class TrainingData:
     @classmethod
     def check(cls, points: Any, values: Any, sample_weight: Any, threads: int | None) -> Self:
         sites = as_sites(points)
-        given = as_values(values, sites)
-        table = given.reshape(len(sites), -1)
+        layout, table = ValueLayout.tabulate(values)
+        _match_rows(sites.shape, (len(table), *layout.shape))
         bounds = np.array(_core.bounds(call(threads, sites.size), sites)).T
-        weights = None if sample_weight is None else _as_weights(sample_weight, len(sites))
+        weights = None if sample_weight is None else as_weights(sample_weight, len(sites))
         counted = table if weights is None or weights.all() else table[weights > 0]
         value_range = np.column_stack([counted.min(axis=0), counted.max(axis=0)])
         complete = not np.isnan(value_range if counted is table else table).any()
         if not complete:
             value_range = np.column_stack([np.fmin.reduce(counted), np.fmax.reduce(counted)])
         if len(fields := np.flatnonzero(np.isnan(value_range[:, 0]))):
-            which = "" if given.ndim == 1 else f" of field {fields[0]}"
+            which = "" if not layout.shape else f" of field {fields[0] // (1 + layout.is_complex)}"
             raise ValueError(f"all values{which} are missing, so there is nothing to fit")
         if abs(value_range).max() > _MAX_VALUE:
             raise ValueError(
@@ -49,7 +49,7 @@ class TrainingData:
                 f"{name_rows(np.flatnonzero((abs(table) > _MAX_VALUE).any(axis=1)))}; "
                 "mark missing values as NaN"
             )
-        return cls(sites, table, weights, given.ndim == 1, bounds, value_range, complete)
+        return cls(sites, table, weights, layout, bounds, value_range, complete)
 
     def used_rows(self) -> slice | Integers:
         """The sites that have weight and a value in some field."""
@@ -75,12 +75,24 @@ class TrainingData:
             yield np.array(columns), None if rows.all() else np.flatnonzero(rows)
 
 
-def _as_weights(sample_weight: Any, count: int) -> Floats:
+def _match_rows(points: tuple[int, ...], values: tuple[int, ...]) -> None:
+    if values[0] != points[0]:
+        remedy = "give one row of values per point"
+        if values[0] == points[1]:
+            remedy = "each row must be one point, so transpose the points (points.T)"
+        elif values[-1] == points[0]:
+            remedy = "each field must be one column, so transpose the values (values.T)"
+        raise ValueError(
+            f"points of shape {points} do not match values of shape {values}; {remedy}"
+        )
+
+
+def as_weights(sample_weight: Any, count: int) -> Floats:
     weights = as_floats("sample_weight", sample_weight)
     if weights.shape != (count,):
         raise ValueError(f"sample_weight must have shape ({count},), not {weights.shape}")
     if len(rows := np.flatnonzero(~((weights >= 0) & np.isfinite(weights)))):
         raise ValueError(f"sample_weight is negative or not finite in {name_rows(rows)}")
     if not weights.any():
-        raise ValueError("sample_weight is 0 everywhere, so there is nothing to fit")
+        raise ValueError("sample_weight is 0 everywhere; at least one weight must be above zero")
     return weights / weights.max()

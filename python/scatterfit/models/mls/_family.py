@@ -119,7 +119,7 @@ class MlsFamily(Model[Weighed]):
             amplification,
         )
 
-    def leave_one_out(self) -> Floats:
+    def leave_one_out(self) -> NDArray[Any]:
         """Each value minus the fit without its site; NaN where the value is missing.
 
         What was resolved from all the data, such as `scale="auto"` or robust weights, stays.
@@ -140,7 +140,7 @@ class MlsFamily(Model[Weighed]):
                 residuals[np.ix_(rows, part.columns)] = values - fitted
                 remarks |= own
         report(remarks, self.n_sites_)
-        return residuals.reshape(self.n_sites_, *self._field_shape)
+        return self._layout.restore(residuals, (self.n_sites_,))
 
     @property
     def robust_weights_(self) -> Floats:
@@ -252,6 +252,12 @@ class MlsFamily(Model[Weighed]):
         self, fit: Weighed, targets: Targets, wanted: list[Directions], out: Floats
     ) -> Remarks:
         return fit.mls.evaluate(targets, wanted, out, self.threads)
+
+    def _fitted_sites(self, fit: Weighed) -> Floats:
+        return fit.mls.searcher._points()
+
+    def _reach(self) -> float | None:
+        return min((d for d in (self._max_distance, self.radius_) if d is not None), default=None)
 
     def _fit_to_state(self, fit: Weighed) -> dict[str, Any]:
         mls, spec = fit.mls, fit.mls.searcher._spec

@@ -27,7 +27,7 @@ _REMARKS = (
 
 
 def remarks_of(counts: tuple[int, int, int]) -> Remarks:
-    return Counter(dict(zip(_REMARKS, counts, strict=True)))
+    return Counter(dict(zip(_REMARKS, counts, strict=True))) if any(counts) else Counter()
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,10 @@ class MlsFit:
     def evaluate(
         self, targets: Targets, wanted: list[Directions], out: Floats, threads: int | None
     ) -> Remarks:
+        if not isinstance(self.searcher, PluginSearcher):
+            # Only a plugin needs requests, which take longer than the fit at one query.
+            whole, how = (targets.native, self.space.native, None), self.call(threads, targets)
+            return remarks_of(self.native.evaluate(how, whole, wanted, None, out))
         remarks: Remarks = Counter()
         for rows, batch in self.requests(targets):
             counts = self.native.evaluate(

@@ -1,0 +1,86 @@
+"""A grid to a tolerance: the model is evaluated at some nodes, and interpolated at the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Integers, Targets
+from .._checks import positive
+from .._progress import progress_share
+from .._runtime import call
+from ..search import build_searcher
+from ._space import Space
+from ._values import ValueLayout
+
+# Far above the rounding of a distance, so that the model itself judges the nodes on the rim.
+_RIM = 1e-9
+# Nodes that are checked against a model's reach in one go.
+_SLAB = 1 << 22
+
+
+def field_tolerances(tolerance: Any, layout: ValueLayout, dims: int) -> Floats | None:
+    """The user's `tolerance` for each field, or None where every node is to be evaluated."""
+    if tolerance is None:
+        return None
+    limits = layout.per_field("tolerance", tolerance)
+    for limit in limits.tolist():
+        positive("tolerance", limit, zero=True)
+    return limits if limits.all() and dims <= _core.MAX_REFINED_DIMS else None
+
+
+def tile_window(rows: slice, count: int, dims: int) -> slice:
+    """The nodes along one axis that, filled as a grid, give `rows` as the whole grid does.
+
+    The sites within `_core.PROBE_MARGIN + 1` steps of them must all be there.
+    """
+    edge = _core.block_edge(dims)
+    first = min(rows.start, max(count - 2, 0)) // edge * edge
+    return slice(first, min(-(-rows.stop // edge) * edge + 1, count))
+
+
+@dataclass(frozen=True)
+class Refiner:
+    """Fills a grid from a function. All fields share the nodes at which it is evaluated."""
+
+    # Gives an array by target, field and derivative.
+    evaluate: Callable[[Targets], Floats]
+    grid: Targets
+    space: Space
+    threads: int | None
+
+    def fill(self, sites: Floats, tolerances: Floats, out: Floats) -> None:
+        """`sites` are embedded, and `tolerances` has one for each field."""
+        axes = list(zip(self.grid.native, self.grid.spacing, strict=True))
+        middle = np.array([nodes[len(nodes) // 2] for nodes, _ in axes])
+        places, limits = self.space.unembed(sites, middle), tolerances.repeat(out.shape[2])
+        with progress_share(0, 0):
+            blocks = _core.Refinement(call(self.threads, sites.size), axes, places, limits.tolist())
+        values = np.empty(0)
+        while True:
+            with progress_share(blocks.fraction, blocks.fraction):
+                points = blocks.advance(call(self.threads, out.size), values, out)
+                if not len(points):
+                    return
+                count = len(points) // len(axes)
+                values = self.evaluate(Targets(points.reshape(count, -1), (count,)))
+
+    def empty_holes(self, sites: Floats, reach: float, fields: Integers, out: Floats) -> None:
+        """Evaluates the nodes where these fields were interpolated although none of their sites is
+        within `reach`. Such a hole can be too small for any lattice to notice."""
+        index = build_searcher("auto", sites, self.threads, neighbors=1)._index
+        first, *others = self.grid.native
+        line = self.grid.count // len(first)
+        for start in range(0, len(first), step := max(_SLAB // line, 1)):
+            own = out[start * line : (start + step) * line]
+            slab = [first[start : start + step], *others], self.space.native, None
+            with progress_share(1, 1):
+                marks = np.zeros(len(own))
+                index.blank_beyond(call(self.threads), slab, reach * (1 - _RIM), marks)
+                rows = np.flatnonzero(np.isnan(marks) & ~np.isnan(own[:, fields[0], 0]))
+                if len(rows):
+                    own[rows] = self.evaluate(
+                        Targets(self.grid.points(start * line + rows), rows.shape)
+                    )
