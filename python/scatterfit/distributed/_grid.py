@@ -13,12 +13,15 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
+from .. import _core
 from ..grid import Grid
+from ..models import ValueLayout, field_tolerances
 from ._census import Census, select_columns, take_census
 from ._halo import DIVISIONS, Halos
 from ._shuffle import unpack
 from ._tile_model import TileModel, check_settings, tile_model
 from ._tiles import send_sites, site_limit, split
+from ._tolerance import Tolerance
 
 CHUNK_EDGE = {2: 1024, 3: 128}
 
@@ -32,6 +35,7 @@ def predict_grid(
     chunks: Any = None,
     *,
     max_sites: int | None = None,
+    tolerance: Any = None,
 ) -> da.Array:
     """What `model.fit(frame[coords], frame[values]).predict(grid)` gives, as a lazy Dask array.
 
@@ -44,13 +48,14 @@ def predict_grid(
     values : a column, or a list of them for a last axis of fields
     chunks : the chunks of the grid's axes, in any form that Dask takes
     max_sites : a chunk that needs more sites is computed in pieces. The default is 80 MB of rows.
+    tolerance : as in `predict`. Chunks that are multiples of 256 (64 in 3-D) waste no work.
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a scatterfit.Grid, not {type(grid).__name__}")
     if len(coords) != grid.ndim or isinstance(coords, str):
         raise ValueError(f"the grid has {grid.ndim} axes, so coords must list {grid.ndim} columns")
     sites, census, per_tile = prepare(model, frame, coords, values)
-    result = tiled_grid(per_tile, sites, census, grid, chunks, max_sites)
+    result = tiled_grid(per_tile, sites, census, grid, chunks, max_sites, tolerance)
     return result if is_many(values) else result[..., 0]
 
 
@@ -81,23 +86,36 @@ class _Block:
 
     grid_axes: tuple[NDArray, ...]
     window: tuple[slice, ...]
+    tolerance: Tolerance | None = None
+
+    @property
+    def computed(self) -> tuple[slice, ...]:
+        """The window, or with a tolerance the larger one from which it is cut."""
+        shape = [len(axis) for axis in self.grid_axes]
+        return self.tolerance.filled_window(self.window, shape) if self.tolerance else self.window
 
     @property
     def axes(self) -> list[NDArray]:
-        return [axis[span] for axis, span in zip(self.grid_axes, self.window, strict=True)]
+        return [axis[span] for axis, span in zip(self.grid_axes, self.computed, strict=True)]
 
     def edges(self) -> list[NDArray]:
         most = DIVISIONS[len(self.window)] + 1
         picks = (np.linspace(0, len(a) - 1, np.clip(len(a), 2, most)).round() for a in self.axes)
-        return [axis[pick.astype(int)] for axis, pick in zip(self.axes, picks, strict=True)]
+        edges = [axis[pick.astype(int)] for axis, pick in zip(self.axes, picks, strict=True)]
+        return self.tolerance.with_margin(edges) if self.tolerance else edges
 
     def halves(self, stretch: NDArray) -> tuple[Self, Self] | None:
-        lengths = stretch * [axis[-1] - axis[0] for axis in self.axes]
+        # A cut within a block of the refinement would leave each half all of its work.
+        step = _core.block_edge(len(self.window)) if self.tolerance else 1
+        ends = [(span.start // step, (span.stop - 1) // step) for span in self.window]
+        lengths = stretch * [
+            (axis[-1] - axis[0]) * (first < last)
+            for axis, (first, last) in zip(self.axes, ends, strict=True)
+        ]
         if not lengths.any():
             return None
         longest = int(lengths.argmax())
-        span = self.window[longest]
-        middle = (span.start + span.stop) // 2
+        span, middle = self.window[longest], (sum(ends[longest]) + 1) // 2 * step
         before, after = self.window[:longest], self.window[longest + 1 :]
         return (
             replace(self, window=(*before, slice(span.start, middle), *after)),
@@ -115,16 +133,20 @@ def tiled_grid(
     grid: Grid,
     chunks: Any = None,
     max_sites: int | None = None,
+    tolerance: Any = None,
 ) -> da.Array:
     """The lazy result, with a last axis of fields."""
+    limits = field_tolerances(tolerance, ValueLayout((model.fields,), False), grid.ndim)
+    refined = None if limits is None else Tolerance(limits, grid.spacing)
     chunks = CHUNK_EDGE[grid.ndim] if chunks is None else chunks
     sizes = da.core.normalize_chunks(chunks, grid.shape, dtype=np.float64)
     spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *n]).tolist())] for n in sizes]
     halos, limit, axes = Halos(census, model), site_limit(max_sites, census), grid.axes
-    tiles = [split(_Block(axes, window), halos, limit) for window in product(*spans)]
+    tiles = [split(_Block(axes, window, refined), halos, limit) for window in product(*spans)]
     delivered = send_sites(sites, halos, [halo for chunk in tiles for _, halo in chunk]).optimize()
 
-    name = "predict-grid-" + tokenize(delivered, repr(grid), sizes, model.kind, model.keywords)
+    settings = model.kind, model.keywords, model.limits, limits
+    name = "predict-grid-" + tokenize(delivered, repr(grid), sizes, settings)
     graph = dict(delivered.__dask_graph__())
     for old_key, node in graph.items():
         # Dask files a delayed value under another key than its own, and then fails to fuse it.
@@ -137,20 +159,35 @@ def tiled_grid(
         pieces, places = [], []
         for (block, _), (number, partition) in zip(chunk, partitions, strict=False):
             key: tuple[Any, ...] = (f"tile-{name}", number)
-            graph[key] = Task(key, _predict_block, TaskRef(partition), model, *block.axes)
+            crop = DataNode(None, _within(block.window, block.computed))
+            graph[key] = Task(
+                key, _predict_block, TaskRef(partition), model, refined, crop, *block.axes
+            )
             pieces.append(TaskRef(key))
-            pairs = zip(block.window, window, strict=True)
-            places.append(tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs))
+            places.append(_within(block.window, window))
         key = (name, *index, 0)
         graph[key] = Task(key, _join, DataNode(None, places), *pieces)
     return da.Array(graph, name, (*sizes, (model.fields,)), meta=np.empty((0,) * (grid.ndim + 1)))
 
 
-def _predict_block(part: pd.DataFrame, model: TileModel, *axes: NDArray) -> NDArray:
+def _within(inner: tuple[slice, ...], outer: tuple[slice, ...]) -> tuple[slice, ...]:
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
+
+
+def _predict_block(
+    part: pd.DataFrame,
+    model: TileModel,
+    tolerance: Tolerance | None,
+    crop: tuple[slice, ...],
+    *axes: NDArray,
+) -> NDArray:
+    rows, shape = unpack(part, model.dims + model.fields), (*map(len, axes), model.fields)
+    if tolerance:
+        return tolerance.predict(model, rows, list(axes)).reshape(shape)[crop].copy()
     # A smaller Grid would round its nodes differently from the whole one.
     nodes = np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1)
-    rows = unpack(part, model.dims + model.fields)
-    return model.predict(rows, nodes.reshape(-1, model.dims)).reshape(*nodes.shape[:-1], -1)
+    return model.predict(rows, nodes.reshape(-1, model.dims)).reshape(shape)
 
 
 def _join(places: list[tuple[slice, ...]], *pieces: NDArray) -> NDArray:

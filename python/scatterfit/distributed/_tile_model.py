@@ -1,7 +1,7 @@
 """The model that each tile runs, with all that depends on the whole data worked out."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._warnings import ScatterfitWarning
-from ..models import MLS, MlsSettings, Shepard, Space
+from ..models import MLS, MlsSettings, Shepard, Space, clip_limits
 from ._census import Census, as_columns, take_census, usable
 
 _REFUSALS = {
@@ -55,23 +55,51 @@ class TileModel:
     def dims(self) -> int:
         return len(self.matrix)
 
+    @property
+    def space(self) -> Space:
+        return Space(self.dims, self.origin, None if self.origin is None else self.matrix)
+
+    @property
+    def threads(self) -> int | None:
+        return self.keywords["threads"] or _threads()
+
+    @property
+    def reach(self) -> float | None:
+        """The distance from the nearest site beyond which there is no value."""
+        limits = self.keywords["max_distance"], self.settings.radius
+        return min((d for d in limits if d is not None and np.isfinite(d)), default=None)
+
     def predict(self, rows: NDArray, queries: NDArray) -> NDArray:
         """(M, F) values from a tile's rows of coordinates and values."""
-        result = np.full((len(queries), self.fields), np.nan)
+        return self.clipped(self.fitted(rows if len(queries) else rows[:0])(queries))
+
+    def clipped(self, result: NDArray) -> NDArray:
+        return result if self.limits is None else result.clip(*self.limits.T, out=result)
+
+    def fitted(self, rows: NDArray) -> Callable[[NDArray], NDArray]:
+        """The function from queries to (M, F) values, before they are clipped."""
         sites, values = np.ascontiguousarray(rows[:, : self.dims]), rows[:, self.dims :]
         present = [i for i, field in enumerate(values.T) if not np.isnan(field).all()]
-        if present and len(queries):
-            threads = self.keywords["threads"] or _threads()
-            space = Space(self.dims, self.origin, None if self.origin is None else self.matrix)
-            model = self.kind(**self.keywords | {"threads": threads})
-            with warnings.catch_warnings():
-                # They would speak of one tile, in a worker's log.
-                warnings.simplefilter("ignore", ScatterfitWarning)
+        space, threads = self.space, self.threads
+        model = self.kind(**self.keywords | {"threads": threads})
+        if present:
+            with _unheard():
                 model.fit(space.embed(sites, threads), values[:, present])
-                result[:, present] = model.predict(
-                    space.embed(np.ascontiguousarray(queries), threads)
-                )
-        return result if self.limits is None else result.clip(*self.limits.T, out=result)
+
+        def predict(queries: NDArray) -> NDArray:
+            result = np.full((len(queries), self.fields), np.nan)
+            if present:
+                with _unheard():
+                    embedded = space.embed(np.ascontiguousarray(queries), threads)
+                    result[:, present] = model.predict(embedded)
+            return result
+
+        return predict
+
+
+def _unheard() -> warnings.catch_warnings:
+    """Warnings would speak of one tile, in a worker's log."""
+    return warnings.catch_warnings(action="ignore", category=ScatterfitWarning)
 
 
 def tile_model(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence[Any]) -> TileModel:
@@ -89,10 +117,8 @@ def tile_model(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence
         return np.ptp(take_census(turned, dims, 0).bounds, axis=1)
 
     settings = MlsSettings.resolve(keywords, census.sites, dims, extents, None)
-    limits = census.value_range if isinstance(model.clip, str) else None
-    keywords |= {"scale": None, "radius": settings.radius} | (
-        {} if limits is None else {"clip": None}
-    )
+    limits = clip_limits(model.clip, census.value_range)
+    keywords |= {"scale": None, "radius": settings.radius, "clip": None}
     return TileModel(type(model), keywords, space.origin, matrix, settings, len(fields), limits)
 
 
