@@ -25,7 +25,7 @@ _Solution = tuple[_Trial, _Floats, _Bytes]
 # A tail's degree, centre and unit.
 _Frame = tuple[int, list[float], float]
 # Points, and the rows of each one's neighbours.
-_Cloud = tuple[_Floats, _Integers]
+_Cloud = tuple[_Floats, _Floats, _Integers]
 # The start, spacing and count of each axis of a lattice.
 _Axes = list[tuple[float, float, int]]
 
@@ -97,7 +97,10 @@ class Index:
         option: int | None,
         radius: float | None,
         neighbors: int,
+        periods: tuple[float, ...] | None = None,
     ) -> None: ...
+    def with_points(self, call: _Call, added: _Floats, leaf_size: int | None) -> Index | None: ...
+    def wrap(self, points: _Floats) -> None: ...
     def points(self, call: _Call, out: _Floats) -> None: ...
     def mask_radius(
         self, call: _Call, asked: _Asked, radii: _Floats, budget: int, counts: _Int64s
@@ -215,7 +218,10 @@ def evaluate_compact(
     directions: _Directions,
     out: _Floats,
 ) -> int: ...
-def fit_normals(call: _Call, cloud: _Cloud, out: _Floats) -> None: ...
+def fit_normals(call: _Call, cloud: _Cloud, normals: _Floats, variances: _Floats) -> None: ...
+def fit_heights(
+    call: _Call, cloud: _Cloud, normals: _Floats, degree: int, out: _Floats
+) -> None: ...
 def orient_normals(call: _Call, cloud: _Cloud, normals: _Floats) -> tuple[int, int]: ...
 def contour(
     call: _Call, patches: Patches, solution: _Solution, index: Index, reaches: _Floats, edge: float

@@ -101,6 +101,22 @@ class SearcherConformance:
             _assert_equal(np.take_along_axis(distances, indices, axis=1), found)
             assert (np.diff(np.sort(indices)) > 0).all()
 
+    @pytest.mark.parametrize("periodic", [(1,), (1, 1), (None, 0.8), (1, 0.9, None), (1,) * 5])
+    def test_periodic_search(self, periodic: tuple[float | None, ...]) -> None:
+        sites, queries = np.random.default_rng(0).uniform(-1, 2, (2, 300, len(periodic)))
+        offsets = queries[:, None] - sites
+        for axis, period in enumerate(periodic):
+            if period:
+                offsets[..., axis] -= period * np.round(offsets[..., axis] / period)
+        distances = np.linalg.norm(offsets, axis=2)
+        searcher = make_searcher(self.name, sites, periodic=periodic, **self.options)
+        for radius in (0.07, 0.4):
+            indptr, indices = searcher.query_radius(queries, radius, sort=True)
+            _assert_equal(np.diff(indptr), np.count_nonzero(distances <= radius, axis=1))
+            _assert_equal(indices, np.nonzero(distances <= radius)[1])
+        for k in (1, 20, 300):
+            _assert_equal(searcher.query_knn(queries, k).indices, np.argsort(distances)[:, :k])
+
     def test_ties_at_the_radius_count(self) -> None:
         searcher = self.make(_lattice(11, 2))
         assert searcher.count_radius([[5, 5], [5, 5]], [5, 2]).tolist() == [81, 13]

@@ -149,3 +149,66 @@ def test_wide_balls_on_long_rows_of_cells(name, shape, hint, rng):
     np.testing.assert_array_equal(searcher.count_radius(queries, radii), inside.sum(axis=1))
     found = searcher.query_radius(queries, radii, sort=True).indices
     np.testing.assert_array_equal(found, inside.nonzero()[1])
+
+
+def assert_equals_brute_force(searcher, sites, queries, k):
+    squares = sum((queries[:, [i]] - sites[:, i]) ** 2 for i in range(sites.shape[1]))
+    rows = np.argsort(squares, kind="stable")[:, :k]
+    found = searcher.query_knn(queries, k)
+    np.testing.assert_array_equal(found.indices, rows)
+    np.testing.assert_array_equal(found.distances, np.take_along_axis(squares, rows, 1) ** 0.5)
+
+
+MANY_DIMENSIONS = {
+    "even": lambda rng: rng.random((3000, 24)),
+    "tied": lambda rng: rng.integers(2, size=(3000, 12)).astype(float),
+    "repeated": lambda rng: rng.random((6, 64))[rng.integers(6, size=3000)],
+    "offset": lambda rng: 5e6 + rng.random((3000, 17)),
+    "tiny": lambda rng: 1e-100 * rng.random((3000, 17)),
+    "outlier": lambda rng: np.vstack([rng.random((3000, 16)), np.full(16, 1e12)]),
+    "all but tied": lambda rng: rng.integers(2, size=(3000, 10)) + 1e-9 * rng.random((3000, 10)),
+}
+
+
+@pytest.mark.parametrize("name", ["auto", "kdtree", "brute"])
+@pytest.mark.parametrize("case", MANY_DIMENSIONS)
+def test_single_precision_changes_no_bit_in_many_dimensions(case, name, rng):
+    queries, sites = np.split(MANY_DIMENSIONS[case](rng), [70])
+    queries[1], queries[2] = 1e5 * queries[1], 1e30 * queries[2]
+    searcher = sf.make_searcher(name, sites)
+    for k in (1, 30):
+        assert_equals_brute_force(searcher, sites, queries, k)
+    queries[5, 3] = np.nan
+    assert (searcher.query_knn(queries, 3).indices[5] == len(sites)).all()
+
+
+@pytest.mark.parametrize("name", ["goctree", "blocks"])
+@pytest.mark.parametrize("dims", [1, 2, 3, 5])
+def test_strays_beyond_the_cells_are_found(name, dims, rng):
+    strays = rng.normal(size=(30, dims)) * 10.0 ** rng.integers(0, 7, (30, dims))
+    sites = np.vstack([rng.random((20_000, dims)), strays])
+    queries = np.vstack([sites[:20], strays, 1.1 * strays])
+    searcher = sf.make_searcher(name, sites)
+    assert_equals_brute_force(searcher, sites, queries, 3)
+    for radius in (0.6, 3, 1e3):
+        counts = KDTree(sites).query_ball_point(queries, radius, return_length=True)
+        np.testing.assert_array_equal(searcher.count_radius(queries, radius), counts)
+
+
+def test_one_outlier_leaves_the_goctree_its_cells(rng):
+    """Sites are listed cell by cell, which in one dimension is by coordinate."""
+    sites = np.r_[rng.random(5000), 1e9]
+    listed = sf.make_searcher("goctree", sites).query_radius([0.5], 1).indices
+    assert np.diff(sites[listed]).min() > -0.01
+
+
+@pytest.mark.parametrize("name", ["octree", "goctree", "minimal"])
+@pytest.mark.parametrize("spread", [0.1, 3])
+def test_points_can_be_added(name, spread, rng):
+    old, new = rng.random((3000, 3)), 0.5 + spread * rng.uniform(-1, 1, (800, 3))
+    searcher = sf.make_searcher(name, old)
+    grown = searcher.with_points(new[:-1]).with_points(new[-1]).with_points([])
+    assert_equals_brute_force(grown, np.vstack([old, new]), new[::20] + 0.01, 9)
+    assert_equals_brute_force(searcher, old, new[::20], 9)
+    with pytest.raises(ValueError, match="missing coordinate in row 1;"):
+        searcher.with_points([[0, 0, 0], [0, np.nan, 0]])

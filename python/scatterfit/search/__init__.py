@@ -1,6 +1,7 @@
 """Neighbour search, by any searcher that has a name."""
 
 from .._pickles import publish
+from ._periods import Periods as Periods, as_periods as as_periods, check_radius as check_radius
 from ._plugin import PluginSearcher as PluginSearcher
 from ._protocol import Nearest, Neighbors, NeighborSearcher
 from ._registry import (

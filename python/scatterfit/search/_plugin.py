@@ -23,22 +23,37 @@ _MAX_CANDIDATES = 1 << 20
 _SAMPLE = 1 << 14
 # Covers any difference in how the plugin rounds a distance.
 _MARGIN = 1 + 1e-9
+# A query in a corner of the box has an image for every subset of the periodic axes.
+_MAX_PERIODIC_AXES = 6
 
 
 class PluginSearcher(Searcher):
     def __init__(self, factory: Any, sites: Floats, spec: dict[str, Any], threads: int | None):
-        index = _core.Index(call(threads), sites, "brute", None, None, 1)
-        super().__init__(index, spec, threads)
-        self._plugin: Any = factory(sites.copy(), radius=spec["radius"], **spec["options"])
+        self._factory = factory
+        super().__init__(sites, spec, threads)
+
+    def _build(self, sites: Floats) -> _core.Index:
+        spec, how = self._spec, call(self._threads)
+        if (wrapped := np.isfinite(self._periods or ()).sum()) > _MAX_PERIODIC_AXES:
+            raise ValueError(
+                f"searcher {self.name!r} is a plugin, and would be asked for up to 2^{wrapped} "
+                f"images of each query; use a built-in searcher, or at most {_MAX_PERIODIC_AXES} "
+                "periodic axes"
+            )
+        index = _core.Index(how, sites, "brute", None, None, 1, self._periods)
+        own = np.empty_like(sites)
+        index.points(how, own)  # within one period, where there are periods
+        self._bounds = np.array(_core.bounds(how, own))
+        rows = np.random.default_rng(0).choice(len(own), min(len(own), _SAMPLE), replace=False)
+        self._sample = Searcher(own[rows], {"name": "kdtree", "options": {}}, self._threads)
+        self._thinning = len(own) / len(rows)
+        self._plugin: Any = self._factory(own, radius=spec["radius"], **spec["options"])
         if not isinstance(self._plugin, NeighborSearcher):
             raise TypeError(
                 f"the factory of searcher {self.name!r} returned a "
                 f"{type(self._plugin).__name__}, which has no query_radius method"
             )
-        self._bounds = np.array(_core.bounds(call(threads), sites))
-        rows = np.random.default_rng(0).choice(len(sites), min(len(sites), _SAMPLE), replace=False)
-        sample = _core.Index(call(threads), sites[rows], "kdtree", None, None, 1)
-        self._sample, self._thinning = Searcher(sample, {}, threads), len(sites) / len(rows)
+        return index
 
     @property
     def name(self) -> str:
@@ -68,7 +83,8 @@ class PluginSearcher(Searcher):
         return None
 
     def _counts_itself(self, radii: Floats) -> bool:
-        return hasattr(self._plugin, "count_radius") and len(radii) == 1 and np.isfinite(radii[0])
+        is_plain = self._periods is None and len(radii) == 1 and np.isfinite(radii[0])
+        return is_plain and hasattr(self._plugin, "count_radius")
 
     def _requests(
         self,
@@ -105,7 +121,9 @@ class PluginSearcher(Searcher):
             rows = slice(start, min(start + _MAX_QUERIES, targets.count))
             points = np.empty((rows.stop - start, self.shape[1]))
             space.embed(call(self._threads, 0), targets.points(rows), points)
-            yield rows, points, np.flatnonzero((abs(points) <= _core.MAX_COORDINATE).all(axis=1))
+            usable = np.flatnonzero((abs(points) <= _core.MAX_COORDINATE).all(axis=1))
+            self._index.wrap(points)
+            yield rows, points, usable
 
     def _whole_reach(self, points: Floats) -> Floats:
         """A radius that holds every site."""
@@ -156,7 +174,7 @@ class PluginSearcher(Searcher):
         answers = []
         for radius in np.unique(radii[~np.isnan(radii)]):
             rows = np.flatnonzero(radii == radius)
-            starts, found = self._ask(points[rows], float(radius))
+            starts, found = self._ask_images(points[rows], float(radius))
             counts[rows] = np.diff(starts)
             answers.append((rows, starts, found))
         indptr = np.concatenate([[0], np.cumsum(counts)])
@@ -166,6 +184,29 @@ class PluginSearcher(Searcher):
                 found
             )
         return indptr, indices
+
+    def _ask_images(
+        self, points: Floats, radius: float
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Also asks about the queries' images across the ends of a periodic box."""
+        if self._periods is None:
+            return self._ask(points, radius)
+        periods, (low, high) = np.array(self._periods), self._bounds
+        axes = np.flatnonzero(np.isfinite(periods))
+        radius += 8 * np.finfo(float).eps * (periods + abs(low))[axes].sum()  # images are rounded
+        images, owners = points, np.arange(len(points))
+        for axis in axes:
+            moved = images.copy()
+            moved[:, axis] += np.copysign(periods[axis], (low + high)[axis] / 2 - moved[:, axis])
+            is_near = np.linalg.norm(moved - moved.clip(low, high), axis=1) <= radius
+            images, owners = np.vstack([images, moved[is_near]]), np.r_[owners, owners[is_near]]
+        pairs, count = [], self.shape[0]
+        for start in range(0, len(images), _MAX_QUERIES):
+            part = slice(start, start + _MAX_QUERIES)
+            starts, found = self._ask(images[part], radius)
+            pairs.append(np.repeat(owners[part], np.diff(starts)) * count + found)
+        queries, found = np.divmod(np.unique(np.concatenate(pairs)), count)
+        return np.searchsorted(queries, np.arange(len(points) + 1)), found
 
     def _ask(self, points: Floats, radius: float) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         answer = self._plugin.query_radius(points, radius)

@@ -25,5 +25,18 @@ class NeighborSearcher(Protocol):
     """All that a plugin needs. `count_radius` and `query_knn` are used if it has them."""
 
     def query_radius(self, queries: Any, radius: Any) -> tuple[Any, Any]:
-        """The rows of the sites within the closed ball around each query, as (indptr, indices)."""
+        """Find the sites within the closed ball around each query.
+
+        Parameters
+        ----------
+        queries
+            Finite (M, d) points.
+        radius
+            One finite radius.
+
+        Returns
+        -------
+        indptr, indices
+            Query `i` found the rows `indices[indptr[i]:indptr[i + 1]]`, in any order.
+        """
         ...

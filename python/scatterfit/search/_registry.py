@@ -6,10 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._arrays import Floats, as_sites
 from .._checks import positive, unknown, whole_number
-from .._runtime import call
+from ._periods import Periods, as_periods, check_radius
 from ._plugin import PluginSearcher
 from ._protocol import NeighborSearcher
 from ._searcher import Searcher
@@ -24,8 +23,6 @@ _BUILT_IN: dict[str, dict[str, int]] = {
     "brute": {},
     "auto": {},
 }
-# The searches to size an index for, when nothing is known of them.
-_TYPICAL_NEIGHBORS = 32
 
 _registered: dict[str, Callable[..., NeighborSearcher]] = {}
 
@@ -33,7 +30,18 @@ _registered: dict[str, Callable[..., NeighborSearcher]] = {}
 def register_searcher(
     name: str, factory: Callable[..., NeighborSearcher], *, replace: bool = False
 ) -> None:
-    """Make `factory(points, radius=None, **options)` available under a name."""
+    """Make a searcher of your own available under a name.
+
+    Parameters
+    ----------
+    name
+        For `make_searcher`, and for the `searcher` setting of every model.
+    factory
+        Called as `factory(points, radius=None, **options)`. What it returns needs a
+        `query_radius` method: see `NeighborSearcher`.
+    replace
+        Allow a name that is registered already.
+    """
     if not isinstance(name, str) or not name:
         raise ValueError(f"a searcher's name must be a non-empty string, not {name!r}")
     if not callable(factory):
@@ -46,7 +54,13 @@ def register_searcher(
 
 
 def available_searchers() -> list[str]:
-    """The built-in searchers, then the plugins. No plugin is imported to list it."""
+    """List the names that `make_searcher` takes. No plugin is imported to list it.
+
+    Returns
+    -------
+    list of str
+        The built-in searchers, then the plugins.
+    """
     return [*_BUILT_IN, *sorted({*_registered, *_installed()} - {*_BUILT_IN})]
 
 
@@ -55,22 +69,47 @@ def make_searcher(
     points: ArrayLike,
     radius: float | None = None,
     *,
+    periodic: Any = None,
     threads: int | None = None,
     **options: Any,
 ) -> Searcher:
-    """Index a copy of the points, which have shape (N, d) or (N,).
+    """Index a copy of the points, for searches by radius and for nearest neighbours.
 
-    `radius` is only a hint at the searches to come; any radius works.
+    Parameters
+    ----------
+    name
+        "auto", "goctree", "blocks", "kdtree", "octree", "brute", or the name of a plugin.
+    points
+        The sites, (N, d) or (N,).
+    radius
+        Only a hint at the searches to come; other radii work too.
+    periodic
+        The period of each axis, with None for an open one, or one period for all axes. Distances
+        are then taken the shortest way round, and sites and queries may lie in any period. A
+        radius above half a period is refused.
+    threads
+        None uses all cores.
+    **options
+        `depth` for "goctree", `leaf_size` for "kdtree" and "octree", or those of a plugin.
+
+    Returns
+    -------
+    Searcher
+        With `query_radius`, `count_radius`, `query_knn` and `with_points`.
 
     Examples
     --------
     >>> searcher = make_searcher("kdtree", [[0, 0], [3, 4], [6, 8]])
     >>> searcher.count_radius([[0, 0]], 5)
     array([2])
+    >>> make_searcher("auto", [10, 180, 355], periodic=360).query_knn([0], 2).distances
+    array([[ 5., 10.]])
     """
     if radius is not None:
         radius = positive("radius", radius, zero=True, infinite=True)
-    return build_searcher({**options, "name": name}, as_sites(points), threads, radius=radius)
+    setting, sites = {**options, "name": name}, as_sites(points)
+    periods = as_periods(periodic, sites.shape[1])
+    return build_searcher(setting, sites, threads, radius=radius, periodic=periods)
 
 
 def parse_searcher(setting: Any) -> tuple[str, dict[str, Any]]:
@@ -100,22 +139,33 @@ def build_searcher(
     *,
     radius: float | None = None,
     neighbors: int | None = None,
+    periodic: Periods | None = None,
 ) -> Searcher:
     """A searcher sized for a radius, or else for a number of neighbours."""
     name, options = parse_searcher(setting)
-    spec = {"name": name, "options": options, "radius": radius, "neighbors": neighbors}
+    spec = {
+        "name": name,
+        "options": options,
+        "radius": radius,
+        "neighbors": neighbors,
+        "periodic": periodic,
+    }
+    check_radius(radius, periodic)
     if name not in _BUILT_IN:
         return PluginSearcher(_factory(name), sites, spec, threads)
-    option, k = next(iter(options.values()), None), neighbors or _TYPICAL_NEIGHBORS
-    index = _core.Index(call(threads, sites.size), sites, name, option, radius, k)
-    return Searcher(index, spec, threads)
+    return Searcher(sites, spec, threads)
 
 
 def rebuild_searcher(spec: dict[str, Any], sites: Floats, threads: int | None) -> Searcher:
     """Pickles name this function, so it keeps its place and its arguments."""
     setting = {**spec["options"], "name": spec["name"]}
     return build_searcher(
-        setting, sites, threads, radius=spec["radius"], neighbors=spec["neighbors"]
+        setting,
+        sites,
+        threads,
+        radius=spec["radius"],
+        neighbors=spec["neighbors"],
+        periodic=spec.get("periodic"),
     )
 
 

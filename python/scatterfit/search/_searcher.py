@@ -1,7 +1,7 @@
 """The searchers that `make_searcher` returns."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from .._checks import whole_number
 from .._memory import require_memory
 from .._runtime import Call, call
 from ..grid import Grid
+from ._periods import Periods, check_radius
 from ._protocol import Nearest, Neighbors
 
 # Queries, their space and a plugin's candidates, as the core takes them.
@@ -19,14 +20,25 @@ QueryBatch = tuple[Floats | list[Floats], _core.Space, _core.Lists | None]
 Marked = list[tuple[slice, _core.HitMasks]]
 # A search whose notes would take more is run twice instead: to count, and to list.
 _MARK_BYTES = 1 << 26
+# The searches to size an index for, when nothing is known of them.
+_TYPICAL_NEIGHBORS = 32
 
 
 class Searcher:
     """Searches among sites that never change. Safe to use from several threads."""
 
-    def __init__(self, index: _core.Index, spec: dict[str, Any], threads: int | None) -> None:
-        self._index, self._spec, self._threads = index, spec, threads
-        self._space = _core.Space.plain(index.shape[1])
+    def __init__(self, sites: Floats, spec: dict[str, Any], threads: int | None) -> None:
+        """`spec` holds the name and options, and any radius, neighbors and periodic."""
+        self._spec, self._threads = spec, threads
+        self._space = _core.Space.plain(sites.shape[1])
+        self._periods: Periods | None = spec.get("periodic")
+        self._index = self._build(sites)
+
+    def _build(self, sites: Floats) -> _core.Index:
+        spec, how = self._spec, call(self._threads, sites.size)
+        option = next(iter(spec["options"].values()), None)
+        sizing = spec.get("radius"), spec.get("neighbors") or _TYPICAL_NEIGHBORS
+        return _core.Index(how, sites, spec["name"], option, *sizing, self._periods)
 
     @property
     def name(self) -> str:
@@ -44,10 +56,23 @@ class Searcher:
         return self._index.nbytes
 
     def count_radius(self, queries: ArrayLike | Grid, radius: ArrayLike) -> NDArray[np.int64]:
-        """How many sites lie within the radius of each query: one radius, or one per query."""
+        """How many sites lie within the radius of each query.
+
+        Parameters
+        ----------
+        queries
+            (M, d) points, or a `Grid`.
+        radius
+            One radius, or one per query.
+
+        Returns
+        -------
+        ndarray
+            (M,) counts.
+        """
         targets = as_targets(queries, self.shape[1])
         counts = targets.empty(dtype=np.int64)
-        self._count(targets, _as_radii(radius, targets), counts)
+        self._count(targets, _as_radii(radius, targets, self._periods), counts)
         return counts
 
     def query_radius(
@@ -55,10 +80,22 @@ class Searcher:
     ) -> Neighbors:
         """The rows of the sites in the closed ball around each query.
 
-        Each query's rows come in the searcher's own order, or ascending with `sort=True`.
+        Parameters
+        ----------
+        queries
+            (M, d) points, or a `Grid`.
+        radius
+            One radius, or one per query.
+        sort
+            List each query's rows in ascending order, and not in the searcher's own.
+
+        Returns
+        -------
+        Neighbors
+            Query `i` found the sites `indices[indptr[i]:indptr[i + 1]]`.
         """
         targets = as_targets(queries, self.shape[1])
-        radii = _as_radii(radius, targets)
+        radii = _as_radii(radius, targets, self._periods)
         indptr = np.zeros(targets.count + 1, np.int64)
         marks = self._mark(targets, radii, indptr[1:])
         total = int(np.cumsum(indptr, out=indptr)[-1])
@@ -81,9 +118,46 @@ class Searcher:
     def query_knn(self, queries: ArrayLike | Grid, k: int) -> Nearest:
         """The k nearest sites, nearest first, with ties in the order of their rows.
 
-        A NaN query gets NaN distances and the index N.
+        Parameters
+        ----------
+        queries
+            (M, d) points, or a `Grid`.
+        k
+            From 1 to the number of sites.
+
+        Returns
+        -------
+        Nearest
+            Distances and rows, each (M, k). A NaN query gets NaN distances and the row N.
         """
         return self._nearest(as_targets(queries, self.shape[1]), self._space, k)
+
+    def with_points(self, points: ArrayLike) -> Self:
+        """A new searcher of these sites and some more. This one stays as it is.
+
+        An octree passes the points down its nodes, and splits only the leaves that overflow. Any
+        other searcher is built anew, and so is an octree whose box the points enlarge.
+
+        Parameters
+        ----------
+        points
+            (M, d) further sites, which get the rows from N on.
+
+        Returns
+        -------
+        Searcher
+            With the same settings, and the answers of one that was built from all sites at once.
+        """
+        added = as_targets(points, self.shape[1]).points(slice(None))
+        if not len(added):
+            return self
+        how = call(self._threads, added.size + self.shape[0])
+        leaf_size = self._spec["options"].get("leaf_size") if self.name == "octree" else None
+        grown = object.__new__(type(self))
+        vars(grown).update(vars(self))
+        inserted = self._index.with_points(how, added, leaf_size)
+        grown._index = inserted or grown._build(np.concatenate([self._points(), added]))
+        return grown
 
     def _nearest(self, targets: Targets, space: _core.Space, k: int) -> Nearest:
         k = whole_number("k", k, 1)
@@ -148,10 +222,12 @@ def of_rows(setting: NDArray[Any], rows: slice | Integers) -> NDArray[Any]:
     return setting if len(setting) == 1 else setting[rows]
 
 
-def _as_radii(radius: ArrayLike, targets: Targets) -> Floats:
+def _as_radii(radius: ArrayLike, targets: Targets, periods: Periods | None) -> Floats:
     radii = as_floats("radius", radius).reshape(-1)
     if len(radii) not in (1, targets.count):
         raise ValueError(f"give one radius or one per query ({targets.count}), not {len(radii)}")
     if not (radii >= 0).all():
         raise ValueError(f"a radius must be 0 or more, not {radii[~(radii >= 0)][0]}")
+    if periods is not None:
+        check_radius(radii.max(initial=0), periods)
     return radii

@@ -49,8 +49,9 @@ pub struct Index(pub Arc<core::Index>);
 
 #[pymethods]
 impl Index {
-    /// `option` is the G-Octree's depth or a tree's leaf size.
+    /// `option` is the G-Octree's depth or a tree's leaf size. An infinite period is an open axis.
     #[new]
+    #[pyo3(signature = (call, sites, name, option, radius, neighbors, periods=None))]
     fn new(
         py: Python,
         call: Call,
@@ -59,6 +60,7 @@ impl Index {
         option: Option<u32>,
         radius: Option<f64>,
         neighbors: usize,
+        periods: Option<Vec<f64>>,
     ) -> Outcome<Self> {
         let leaf_size = option.map(|size| size as usize);
         let kind = match name {
@@ -73,7 +75,8 @@ impl Index {
         let (points, sizing) =
             (points(&sites)?, radius.map_or(Sizing::Neighbors(neighbors), Sizing::Radius));
         call.run(py, |job| {
-            core::Index::build(job, points, kind, sizing).map(|index| Self(Arc::new(index)))
+            let periods = periods.as_deref().unwrap_or_default();
+            Ok(Self(Arc::new(core::Index::build_periodic(job, points, kind, sizing, periods)?)))
         })
     }
 
@@ -97,6 +100,25 @@ impl Index {
         call.run(py, |job| {
             sites.restore(job, sites.dims(), |position, axis| sites.column(axis)[position], out)
         })
+    }
+
+    fn with_points(
+        &self,
+        py: Python,
+        call: Call,
+        added: PyReadonlyArray2<f64>,
+        leaf_size: Option<usize>,
+    ) -> Outcome<Option<Self>> {
+        let added = points(&added)?;
+        Ok(call.run(py, |job| self.0.with_points(job, added, leaf_size))?.map(Arc::new).map(Self))
+    }
+
+    /// Moves points, in place, into the period of the sites.
+    fn wrap(&self, mut points: Output) -> Outcome<()> {
+        if let Some(periods) = self.0.periods() {
+            slice_mut(&mut points)?.chunks_mut(self.0.sites().dims()).for_each(|x| periods.wrap(x));
+        }
+        Ok(())
     }
 
     fn mask_radius(

@@ -1,6 +1,6 @@
 //! The choice between the G-Octree and the kd-tree.
 
-use super::grid::goctree;
+use super::grid::{bulk::sample_rows, goctree};
 use crate::geometry::{Bounds, Points};
 
 /// The G-Octree stays ahead until a site's leaf holds about this many times its fair share.
@@ -23,10 +23,8 @@ pub fn suits_goctree(points: Points, bounds: &Bounds, radius: f64, is_fixed: boo
     // The share of pairs that meet in a leaf, from one site in each stretch of rows.
     let layout = goctree::layout(bounds, &depths);
     let size = len.min(16 * len.isqrt());
-    let scramble = |i: usize| ((i as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as usize;
-    let row =
-        |i: usize| (i as u64 * len as u64 / size as u64) as usize + scramble(i) % (len / size);
-    let mut leaves: Vec<usize> = (0..size).map(|i| layout.cell::<0>(points.row(row(i)))).collect();
+    let mut leaves: Vec<_> =
+        sample_rows(len, size).map(|row| layout.cell::<0>(points.row(row))).collect();
     leaves.sort_unstable();
     let meetings: usize =
         leaves.chunk_by(|a, b| a == b).map(|leaf| leaf.len() * (leaf.len() - 1)).sum();

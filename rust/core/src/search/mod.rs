@@ -8,6 +8,7 @@ mod brute;
 mod grid;
 mod index;
 mod leaf_cache;
+mod periods;
 mod query;
 mod searcher;
 mod sites;
@@ -16,5 +17,6 @@ mod tests;
 mod tree;
 
 pub use index::{Index, Kind, MAX_SITES, Sizing};
+pub use periods::Periods;
 pub use query::{HitMasks, Hits, Lists, PaddedBox, SearchCursor, SharedSites, check_indptr};
 pub use sites::Sites;

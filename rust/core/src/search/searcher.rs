@@ -3,6 +3,7 @@
 pub use super::leaf_cache::LeafCache;
 use super::sites::{Run, Sites};
 use crate::geometry::Ordering;
+use std::any::Any;
 
 /// A squared radius at which to look for the nearest sites.
 #[derive(Clone, Copy)]
@@ -13,7 +14,7 @@ pub enum Reach {
     Estimate { outside: f64, radius: f64 },
 }
 
-pub trait Searcher: Ordering + Send + 'static {
+pub trait Searcher: Ordering + Send + Any {
     /// Appends ascending, disjoint runs that hold every site within `√square` of `center`.
     fn cover(&self, center: &[f64], square: f64, cache: &mut LeafCache, runs: &mut Vec<Run>);
 

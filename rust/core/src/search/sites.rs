@@ -39,13 +39,28 @@ pub struct Sites {
     stride: usize,
 }
 
+/// Room for a group that starts at the last site. An odd number of cache lines keeps the columns
+/// out of each other's cache sets.
+fn stride_for(len: usize) -> usize {
+    8 * ((len + GROUP).div_ceil(8) | 1)
+}
+
 impl Sites {
+    /// To be filled through `parts_mut`.
+    pub(super) fn zeroed(len: usize, dims: usize) -> Result<Self> {
+        let stride = stride_for(len);
+        Ok(Self {
+            columns: Buffer::zeroed(stride * dims)?,
+            rows: Buffer::zeroed(len)?,
+            dims,
+            stride,
+        })
+    }
+
     /// The points in the order `rows`.
     pub(super) fn gather(job: &Job, points: Points, rows: Buffer<u32>) -> Result<Self> {
         let (len, dims) = (rows.len(), points.dims());
-        // Room for a group that starts at the last site; an odd number of cache lines keeps the
-        // columns out of each other's cache sets.
-        let stride = 8 * ((len + GROUP).div_ceil(8) | 1);
+        let stride = stride_for(len);
         let mut columns = Buffer::zeroed(stride * dims)?;
         let mut cutters: Vec<_> = columns.chunks_mut(stride).map(|c| c.chunks_mut(CHUNK)).collect();
         let chunks = rows

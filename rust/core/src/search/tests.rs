@@ -1,4 +1,6 @@
-use super::{Index, Kind, SearchCursor, Sizing, grid::goctree, leaf_cache::LeafCache};
+use super::{
+    Index, Kind, PaddedBox, SearchCursor, SharedSites, Sizing, grid::goctree, leaf_cache::LeafCache,
+};
 use crate::geometry::{Points, square_distance, square_limit};
 use crate::runtime::{Job, Pool, sort_by_key};
 use crate::simd::Level;
@@ -118,4 +120,36 @@ fn the_parallel_sort_is_stable() {
     expected.sort_by_key(|&item| keys[item as usize]);
     assert_eq!(*sorted.order, expected);
     assert_eq!(sorted.starts[500] as usize, keys.iter().filter(|&&key| key < 500).count());
+}
+
+#[test]
+fn adding_sites_to_an_octree_gives_the_tree_that_is_built_in_bulk() {
+    for dims in [1, 2, 3, 5] {
+        // Crowded towards a corner, so that the added sites meet collapsed chains and empty octants.
+        let all: Vec<f64> = unit_cube(3000, dims).iter().map(|x| x.powi(6)).collect();
+        let (kind, (old, added)) = (Kind::Octree { leaf_size: Some(4) }, all.split_at(2500 * dims));
+        let added = Points::new(added, dims).unwrap();
+        let grown = index(old, dims, kind, 0.0).with_points(&Job::serial(), added, Some(4));
+        let leaves = |index: &Index| -> Vec<_> {
+            let at = |&row: &u32| index.ordering().locate(&all[row as usize * dims..][..dims]);
+            index.sites().rows().iter().map(at).collect()
+        };
+        assert_eq!(leaves(&grown.unwrap().unwrap()), leaves(&index(&all, dims, kind, 0.0)));
+    }
+}
+
+#[test]
+fn a_periodic_region_shares_the_images_that_lie_in_it() {
+    let (sites, extra) = (uniform(1, 4000), vec![0.0; 2100]);
+    let points = Points::new(&sites, 2).unwrap();
+    let (job, sizing) = (Job::serial(), Sizing::Radius(0.1));
+    let index = Index::build_periodic(&job, points, Kind::Auto, sizing, &[1.0, 1.0]).unwrap();
+    let (mut cursor, mut shared) = (SearchCursor::new(&index, None), SharedSites::new(2));
+    for center in uniform(2, 200).chunks(2).map(|x| [4.0 * x[0] - 2.0, x[1], 0.0]) {
+        let region = PaddedBox { middle: center, halves: [0.0; 3], reach: 0.2 };
+        assert!(crate::dispatch!(|isa| cursor.share::<_, 2>(isa, &region, &extra, &mut shared)));
+        assert_eq!(shared.positions().len(), cursor.count(0, &center[..2], 0.04));
+        let mut places = shared.column(0).iter().zip(shared.column(1));
+        assert!(places.all(|(x, y)| (x - center[0]).hypot(y - center[1]) <= 0.2));
+    }
 }

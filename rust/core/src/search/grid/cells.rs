@@ -2,6 +2,7 @@
 //!
 //! A row of cells along the last axis is one run. The cover of a ball is found axis by axis, each
 //! spending part of the squared radius, so that no cell outside the ball is ever enumerated.
+//! Where the cells span only the bulk of the sites, the outermost ones hold the strays too.
 
 use crate::geometry::{Bounds, Ordering, Points};
 use crate::runtime::{Buffer, Job, sort_by_key};
@@ -26,8 +27,14 @@ pub fn max_cells(len: usize) -> usize {
 
 #[derive(Clone, Copy)]
 struct Axis {
+    /// Where the cells start.
+    origin: f64,
+    /// The range of the sites, and that of their bulk.
     low: f64,
     high: f64,
+    bulk: [f64; 2],
+    /// Whether sites lie beyond the bulk, in the first or the last cell.
+    has_strays: bool,
     /// Cells per unit; 0 on an axis of one cell.
     density: f64,
     edge: f64,
@@ -39,7 +46,7 @@ struct Axis {
 impl Axis {
     #[inline(always)]
     fn offset(&self, x: f64) -> f64 {
-        (x - self.low) * self.density
+        (x - self.origin) * self.density
     }
 
     /// The cell at an offset, or the nearest one.
@@ -51,7 +58,8 @@ impl Axis {
 
     /// A bound on the distance from a query to any site of a cell.
     fn farthest(&self, view: View, cell: u32) -> f64 {
-        if self.cells == 1 || view.offset.abs() >= MAX_OFFSET {
+        let is_unbounded = self.has_strays && (cell == 0 || cell as usize + 1 == self.cells);
+        if self.cells == 1 || is_unbounded || view.offset.abs() >= MAX_OFFSET {
             return larger(view.place - self.low, self.high - view.place);
         }
         ((f64::from(cell) + 0.5 - view.offset).abs() + 0.5 + view.slack) * self.edge
@@ -85,7 +93,8 @@ impl Layout {
         let axes = axes.map(|((cells, edge), (&low, &high))| {
             let cells = if edge > 1e-290 { cells } else { 1 };
             let (density, edge) = if cells > 1 { (1.0 / edge, edge) } else { (0.0, 0.0) };
-            Axis { low, high, density, edge, cells, last: (cells - 1) as f64 }
+            let (bulk, last) = ([low, high], (cells - 1) as f64);
+            Axis { origin: low, low, high, bulk, has_strays: false, density, edge, cells, last }
         });
         Self(axes.collect())
     }
@@ -122,19 +131,24 @@ pub struct CellGrid {
 }
 
 impl CellGrid {
+    /// `layout` divides `bulk`, which lies within the `bounds` of all sites.
     pub fn build(
         job: &Job,
         points: Points,
         bounds: &Bounds,
-        layout: Layout,
+        bulk: &Bounds,
+        mut layout: Layout,
     ) -> Result<(Sites, Self)> {
         let (len, dims) = (points.len(), points.dims());
+        for (axis, (&low, &high)) in layout.0.iter_mut().zip(bounds.low.iter().zip(&bounds.high)) {
+            (axis.low, axis.high, axis.has_strays) = (low, high, axis.bulk != [low, high]);
+        }
         let sorted = sort_by_key(job, len, layout.cells(), &|rows, keys| {
             by_dims!(dims, layout.fill_keys(&points.coordinates()[rows.start * dims..], keys))
         })?;
-        let spacing = bounds.radius_holding(1.0 / len as f64);
+        let spacing = bulk.radius_holding(1.0 / len as f64);
         let spread_dims =
-            (0..dims).filter(|&axis| bounds.extent(axis) > spacing).count().max(1) as f64;
+            (0..dims).filter(|&axis| bulk.extent(axis) > spacing).count().max(1) as f64;
         let least_whole = (0..dims).map(|axis| (0.5 * bounds.extent(axis)).powi(2)).sum();
         let lattice = Self { layout, starts: sorted.starts, spacing, spread_dims, least_whole };
         Ok((Sites::gather(job, points, sorted.order)?, lattice))
@@ -210,8 +224,11 @@ fn across(
     mut visit: impl FnMut(usize, f64),
 ) {
     let mut middle = first as f64 + 0.5;
+    // Strays in the query's own cell can be anywhere, though the query is far from the bulk.
+    let own = if axis.has_strays { axis.cell(view.offset) } else { usize::MAX };
     for cell in first..last + 1 {
         let gap = larger((middle - view.offset).abs() - (0.5 + view.slack), 0.0) * axis.edge;
+        let gap = if cell == own { 0.0 } else { gap };
         let left = budget - larger(gap * gap - view.outside, 0.0);
         if left >= 0.0 {
             visit(slab * axis.cells + cell, left);
@@ -253,8 +270,9 @@ impl Walk<'_> {
         }
         let (axis, view) = (&self.axes[last], self.views[last]);
         let reach = larger(budget, 0.0).sqrt() * axis.density / WIDENING - view.slack;
+        let rim = f64::from(axis.has_strays && axis.cells > 1);
         let position = |edge: f64| {
-            let edge = edge.clamp(0.0, axis.cells as f64) as usize;
+            let edge = edge.clamp(rim, axis.cells as f64 - rim) as usize;
             self.starts[row * axis.cells + edge].clamp(start, end)
         };
         let first = position((view.offset - reach).ceil());
@@ -318,7 +336,8 @@ impl Searcher for CellGrid {
     }
 
     fn reach(&self, _: &Sites, center: &[f64], k: usize) -> Reach {
-        let outside: f64 = self.layout.0.iter().zip(center).map(|(axis, &x)| axis.outside(x)).sum();
+        let gap = |(axis, x): (&Axis, &f64)| x - x.clamp(axis.bulk[0], axis.bulk[1]);
+        let outside: f64 = self.layout.0.iter().zip(center).map(gap).map(|gap| gap * gap).sum();
         let radius = self.spacing * (1.3 * k as f64 + 2.0).powf(1.0 / self.spread_dims);
         Reach::Estimate { outside: outside.sqrt(), radius }
     }

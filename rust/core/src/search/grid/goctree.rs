@@ -4,10 +4,8 @@
 //! touch it at the level that matches its radius; the grid takes only those of their leaves
 //! that touch it, for any radius.
 
-use super::cells::{CellGrid, Layout, max_cells};
-use crate::geometry::{Bounds, Points};
-use crate::runtime::Job;
-use crate::search::sites::Sites;
+use super::cells::{Layout, max_cells};
+use crate::geometry::Bounds;
 use crate::{Result, ensure};
 
 /// Cell numbers must fit 32 bits.
@@ -17,28 +15,21 @@ const MIN_RUN: f64 = 24.0;
 /// Levels added along the last axis, where finer leaves cost a search nothing.
 const ROW_LEVELS: u32 = 3;
 
-pub fn build(
-    job: &Job,
-    points: Points,
-    bounds: &Bounds,
-    radius: f64,
-    depth: Option<u32>,
-) -> Result<(Sites, CellGrid)> {
+pub fn plan(bounds: &Bounds, len: usize, radius: f64, depth: Option<u32>) -> Result<Layout> {
     let depths = match depth {
-        None => depths(bounds, points.len(), radius),
+        None => depths(bounds, len, radius),
         Some(depth) => {
             let levels = u64::from(depth) * bounds.dims() as u64;
-            let most = max_cells(points.len()).max(1 << 16).ilog2();
+            let most = max_cells(len).max(1 << 16).ilog2();
             ensure!(
                 levels <= most.into(),
-                "a depth of {depth} gives 2^{levels} leaves, too many for {} sites; use at most {}",
-                points.len(),
+                "a depth of {depth} gives 2^{levels} leaves, too many for {len} sites; use at most {}",
                 most as usize / bounds.dims()
             );
             vec![depth; bounds.dims()]
         }
     };
-    CellGrid::build(job, points, bounds, layout(bounds, &depths))
+    Ok(layout(bounds, &depths))
 }
 
 pub fn layout(bounds: &Bounds, depths: &[u32]) -> Layout {

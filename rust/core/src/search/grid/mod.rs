@@ -1,5 +1,6 @@
 //! Searchers that sort the sites into equal cells.
 
 pub(super) mod blocks;
-mod cells;
+pub(super) mod bulk;
+pub(super) mod cells;
 pub(super) mod goctree;

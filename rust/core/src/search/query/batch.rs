@@ -2,6 +2,7 @@
 
 use super::cursor::SearchCursor;
 use super::lists::{Lists, check_indptr};
+use super::product_filter::ProductFilter;
 use crate::geometry::{Queries, is_usable};
 use crate::runtime::{Job, SharedF64, SharedI32, reserve};
 use crate::search::index::Index;
@@ -98,17 +99,31 @@ impl Index {
             "there must be k results per query"
         );
         let (distances, indices) = (SharedF64::new(distances), SharedI32::new(indices));
-        self.for_each_query(job, queries, lists, |cursor, found: &mut Vec<_>, row, center| {
-            found.clear();
-            if let Some(center) = center {
-                cursor.nearest_sorted(row, center, k, found);
-            }
+        let answer = |row: usize, found: &[(f64, u32)]| {
             distances.write(row * k, found.iter().map(|hit| queries.space().distance(hit.0)));
             indices.write(row * k, found.iter().map(|hit| hit.1 as i32));
             for missing in row * k + found.len()..(row + 1) * k {
                 distances.set(missing, f64::NAN);
                 indices.set(missing, len as i32);
             }
+        };
+        self.check(queries, lists)?;
+        if lists.is_none()
+            && let Some(filter) = ProductFilter::plan(job, self, queries, k)?
+        {
+            return queries.for_each_block(
+                job,
+                None,
+                || (),
+                |(), block| filter.search(job, block, &answer),
+            );
+        }
+        self.for_each_query(job, queries, lists, |cursor, found: &mut Vec<_>, row, center| {
+            found.clear();
+            if let Some(center) = center {
+                cursor.nearest_sorted(row, center, k, found);
+            }
+            answer(row, found);
             Ok(())
         })
     }

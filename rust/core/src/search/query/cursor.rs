@@ -4,7 +4,9 @@ use super::lists::Lists;
 use super::scan::{Ball, Hits, Record};
 use super::select::{kth_square, sort_hits};
 use super::shared_sites::{PaddedBox, SharedSites};
+use crate::dispatch;
 use crate::geometry::{square_distance, square_limit};
+use crate::search::periods::{Periods, subsets};
 use crate::search::{index::Index, leaf_cache::LeafCache, searcher::Reach, sites::Run};
 use crate::simd::Isa;
 
@@ -18,6 +20,7 @@ pub struct SearchCursor<'a> {
     cache: LeafCache,
     spare: Vec<f64>,
     previous: Previous,
+    images: Images,
     pub hits: Hits,
 }
 
@@ -32,10 +35,40 @@ struct Previous {
     candidates: usize,
 }
 
+/// The last ball that was covered in a periodic box.
+#[derive(Default)]
+struct Images {
+    /// Its centre, in the period of the sites.
+    center: Vec<f64>,
+    crosses_ends: bool,
+    cache: LeafCache,
+}
+
+impl Images {
+    #[inline(always)]
+    fn wrap<'c>(&'c mut self, periods: Option<&Periods>, center: &'c [f64]) -> &'c [f64] {
+        let Some(periods) = periods else { return center };
+        center.clone_into(&mut self.center);
+        periods.wrap(&mut self.center);
+        &self.center
+    }
+
+    /// The ball that was just covered.
+    #[inline(always)]
+    fn ball<'c>(&'c self, index: &'c Index, center: &'c [f64], square: f64) -> Ball<'c> {
+        let (center, periods) = match index.periods() {
+            None => (center, &[][..]),
+            Some(periods) if self.crosses_ends => (&self.center[..], periods.lengths()),
+            Some(_) => (&self.center[..], &[][..]),
+        };
+        Ball { sites: index.sites(), center, square, periods }
+    }
+}
+
 impl<'a> SearchCursor<'a> {
     pub fn new(index: &'a Index, lists: Option<&'a Lists>) -> Self {
-        let (runs, cache, spare, previous, hits) = Default::default();
-        Self { index, lists, runs, cache, spare, previous, hits }
+        let (runs, cache, spare, previous, images, hits) = Default::default();
+        Self { index, lists, runs, cache, spare, previous, images, hits }
     }
 
     /// Counts the sites within `√square`.
@@ -62,6 +95,7 @@ impl<'a> SearchCursor<'a> {
 
     /// Fills `shared` with the sites in a region and their entries of `extra`, which is by position
     /// and ends in a vector of padding. Returns false if they are too many. Not for `Lists`.
+    /// In a periodic box their coordinates are those of their images in the region.
     #[inline(always)]
     pub fn share<S: Isa, const D: usize>(
         &mut self,
@@ -70,9 +104,61 @@ impl<'a> SearchCursor<'a> {
         extra: &[f64],
         shared: &mut SharedSites,
     ) -> bool {
+        shared.clear();
+        match self.index.periods() {
+            None => self.share_more::<S, D>(isa, region, extra, shared),
+            Some(periods) => self.share_images::<D>(periods, region, extra, shared),
+        }
+    }
+
+    #[inline(always)]
+    fn share_more<S: Isa, const D: usize>(
+        &mut self,
+        isa: S,
+        region: &PaddedBox,
+        extra: &[f64],
+        shared: &mut SharedSites,
+    ) -> bool {
         let radius = region.reach + square_distance(&region.halves[..D], &[0.0; D]).sqrt();
-        self.cover(0, &region.middle[..D], radius * radius);
+        self.runs.clear();
+        self.index.searcher().cover(
+            &region.middle[..D],
+            radius * radius,
+            &mut self.cache,
+            &mut self.runs,
+        );
         shared.scan::<S, D>(isa, (self.index.sites(), extra), &self.runs, region)
+    }
+
+    /// Also false for a region so wide that it could hold a site twice.
+    #[inline(never)]
+    fn share_images<const D: usize>(
+        &mut self,
+        periods: &Periods,
+        region: &PaddedBox,
+        extra: &[f64],
+        shared: &mut SharedSites,
+    ) -> bool {
+        let reach = |axis: usize| region.halves[axis] + region.reach;
+        if (0..D).any(|axis| 2.0 * reach(axis) >= periods.lengths()[axis]) {
+            return false;
+        }
+        let (mut wrapped, mut image) = (region.middle, *region);
+        periods.wrap(&mut wrapped[..D]);
+        subsets(periods.crossed(&wrapped[..D], reach)).all(|axes| {
+            periods.image(&wrapped[..D], axes, &mut image.middle);
+            let first = shared.positions().len();
+            let is_held = dispatch!(|isa| self.share_more::<_, D>(isa, &image, extra, shared));
+            (0..D).for_each(|axis| {
+                shared.shift(first, axis, region.middle[axis] - image.middle[axis])
+            });
+            is_held
+        })
+    }
+
+    /// How many sites the last successful scan for nearest ones tested.
+    pub(super) fn tested(&self) -> usize {
+        self.previous.candidates
     }
 
     /// The squared distance to the k-th nearest site, for `1 <= k <= len`. Leaves all sites up
@@ -133,15 +219,17 @@ impl<'a> SearchCursor<'a> {
                 guess = enough.min(guess * self.growth(center, k));
             }
         }
-        let (outside, mut radius) = match self.index.searcher().reach(self.index.sites(), center, k)
-        {
-            Reach::Exact(square) => {
-                let candidates = self.cover(0, center, square);
-                self.scan_for(center, square, candidates, k);
-                return square;
-            }
-            Reach::Estimate { outside, radius } => (outside, radius.min(guess).max(1e-150)),
-        };
+        // Images only bring sites nearer, so a radius that is enough without them stays so.
+        let wrapped = self.images.wrap(self.index.periods(), center);
+        let (outside, mut radius) =
+            match self.index.searcher().reach(self.index.sites(), wrapped, k) {
+                Reach::Exact(square) => {
+                    let candidates = self.cover(0, center, square);
+                    self.scan_for(center, square, candidates, k);
+                    return square;
+                }
+                Reach::Estimate { outside, radius } => (outside, radius.min(guess).max(1e-150)),
+            };
         loop {
             let square = square_limit(enough.min(outside + radius));
             let candidates = self.cover(0, center, square);
@@ -162,7 +250,7 @@ impl<'a> SearchCursor<'a> {
     }
 
     fn scan_for(&mut self, center: &[f64], square: f64, candidates: usize, k: usize) -> bool {
-        let ball = Ball { sites: self.index.sites(), center, square };
+        let ball = self.images.ball(self.index, center, square);
         self.hits.scan(ball, &self.runs, candidates, Record::Squares);
         if self.hits.len() >= k {
             self.previous.candidates = candidates;
@@ -173,7 +261,7 @@ impl<'a> SearchCursor<'a> {
     #[inline]
     fn search(&mut self, query: usize, center: &[f64], square: f64, record: Record) {
         let candidates = self.cover(query, center, square);
-        let ball = Ball { sites: self.index.sites(), center, square };
+        let ball = self.images.ball(self.index, center, square);
         self.hits.scan(ball, &self.runs, candidates, record);
     }
 
@@ -181,9 +269,21 @@ impl<'a> SearchCursor<'a> {
     #[inline]
     fn cover(&mut self, query: usize, center: &[f64], square: f64) -> usize {
         self.runs.clear();
+        let (index, runs) = (self.index, &mut self.runs);
+        let center = self.images.wrap(index.periods(), center);
         match self.lists {
-            Some(lists) => lists.cover(query, &mut self.runs),
-            None => self.index.searcher().cover(center, square, &mut self.cache, &mut self.runs),
+            Some(lists) => lists.cover(query, runs),
+            None => index.searcher().cover(center, square, &mut self.cache, runs),
+        }
+        if let Some(periods) = index.periods() {
+            let (Images { center, crosses_ends, cache }, radius) =
+                (&mut self.images, square.sqrt());
+            let crossed = periods.crossed(center, |_| radius);
+            *crosses_ends = crossed != 0;
+            if *crosses_ends && self.lists.is_none() {
+                let searched = (index.searcher(), index.sites().len());
+                periods.cover_images(searched, (center, square), crossed, cache, runs);
+            }
         }
         self.runs.iter().map(|run| (run.end - run.start) as usize).sum()
     }

@@ -4,6 +4,7 @@ mod batch;
 mod cursor;
 mod hit_masks;
 mod lists;
+mod product_filter;
 mod scan;
 mod select;
 mod shared_sites;

@@ -101,20 +101,35 @@ impl Hits {
         if record == Record::Squares {
             self.squares.sized(room);
         }
-        self.len = by_dims!(ball.center.len(), self.scan_in(ball, runs, record));
+        self.len = match ball.periods {
+            [] => by_dims!(ball.center.len(), self.scan_open(ball, runs, record)),
+            _ => self.scan_in::<0, true>(ball, runs, record),
+        };
     }
 
-    fn scan_in<const D: usize>(&mut self, ball: Ball, runs: &[Run], record: Record) -> usize {
+    #[inline(always)]
+    fn scan_open<const D: usize>(&mut self, ball: Ball, runs: &[Run], record: Record) -> usize {
+        self.scan_in::<D, false>(ball, runs, record)
+    }
+
+    fn scan_in<const D: usize, const WRAPS: bool>(
+        &mut self,
+        ball: Ball,
+        runs: &[Run],
+        record: Record,
+    ) -> usize {
         match record {
-            Record::Count => dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Count, self)),
+            Record::Count => {
+                dispatch!(|isa| scan::<_, D, WRAPS>(isa, ball, runs, Record::Count, self))
+            }
             Record::Masks => {
-                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Masks, self))
+                dispatch!(|isa| scan::<_, D, WRAPS>(isa, ball, runs, Record::Masks, self))
             }
             Record::Positions => {
-                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Positions, self))
+                dispatch!(|isa| scan::<_, D, WRAPS>(isa, ball, runs, Record::Positions, self))
             }
             Record::Squares => {
-                dispatch!(|isa| scan::<_, D>(isa, ball, runs, Record::Squares, self))
+                dispatch!(|isa| scan::<_, D, WRAPS>(isa, ball, runs, Record::Squares, self))
             }
         }
     }
@@ -133,11 +148,13 @@ pub(super) struct Ball<'a> {
     pub sites: &'a Sites,
     pub center: &'a [f64],
     pub square: f64,
+    /// Those of the box if the ball crosses its ends, and otherwise empty.
+    pub periods: &'a [f64],
 }
 
 /// `record` must be a constant, so that each kind gets a loop of its own.
 #[inline(always)]
-fn scan<S: Isa, const D: usize>(
+fn scan<S: Isa, const D: usize, const WRAPS: bool>(
     isa: S,
     ball: Ball,
     runs: &[Run],
@@ -178,7 +195,10 @@ fn scan<S: Isa, const D: usize>(
                     _ => (columns[axis], centers[axis]),
                 };
                 for vector in 0..GROUP / S::LANES {
-                    let offset = isa.load(&column[at..at + GROUP], vector) - center;
+                    let mut offset = isa.load(&column[at..at + GROUP], vector) - center;
+                    if WRAPS {
+                        offset = offset.abs().min(isa.splat(ball.periods[axis]) - offset.abs());
+                    }
                     group[vector] =
                         if axis == 0 { offset * offset } else { group[vector] + offset * offset };
                 }

@@ -72,7 +72,17 @@ impl SharedSites {
         self.len += 1;
     }
 
-    /// Takes the sites of `runs` that lie in `region`. Returns false if they are too many.
+    #[inline(always)]
+    pub(super) fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// Moves the sites from `first` on along an axis.
+    pub(super) fn shift(&mut self, first: usize, axis: usize, by: f64) {
+        self.columns[axis * Self::STRIDE..][first..self.len].iter_mut().for_each(|x| *x += by);
+    }
+
+    /// Adds the sites of `runs` that lie in `region`. Returns false if they are too many.
     #[inline(always)]
     pub(super) fn scan<S: Isa, const D: usize>(
         &mut self,
@@ -90,6 +100,7 @@ impl SharedSites {
     pub fn narrow<S: Isa, const D: usize>(&mut self, isa: S, other: &Self, region: &PaddedBox) {
         let whole = |axis: usize| &other.columns[axis * Self::STRIDE..][..Self::STRIDE];
         let (columns, positions) = (std::array::from_fn(whole), Some(&other.positions[..]));
+        self.clear();
         let all = [Run { start: 0, end: other.len as u32, inside: false }];
         self.sift::<S, D>(isa, Source { columns, extra: whole(D), positions }, &all, region);
     }
@@ -104,7 +115,8 @@ impl SharedSites {
     ) -> bool {
         let out = &mut self.columns[..(D + 1) * Self::STRIDE];
         let positions = &mut self.positions[..Self::STRIDE];
-        let (limit, region, mut found) = (isa.splat(region.reach * region.reach), *region, 0);
+        let (limit, region, mut found) =
+            (isa.splat(region.reach * region.reach), *region, self.len);
         for run in runs {
             let (start, end) = (run.start as usize, run.end as usize);
             for column in source.columns.iter().chain([&source.extra]) {

@@ -11,7 +11,7 @@ use std::collections::BinaryHeap;
 /// The most children of a node: the octants of a cube.
 pub const MAX_CHILDREN: usize = 8;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Node {
     pub start: u32,
     pub end: u32,
@@ -32,6 +32,13 @@ thread_local! {
 }
 
 impl Tree {
+    /// Without the room that was left for more nodes.
+    pub fn shrunk(mut self) -> Self {
+        self.nodes.shrink_to_fit();
+        self.boxes.shrink_to_fit();
+        self
+    }
+
     #[inline(always)]
     fn box_of<const D: usize>(&self, node: usize, center: &[f64]) -> &[[f64; 2]] {
         let dims = known::<D>(center.len());
@@ -57,7 +64,7 @@ impl Tree {
     }
 
     #[inline(always)]
-    fn children(&self, node: usize) -> impl Iterator<Item = usize> {
+    pub fn children(&self, node: usize) -> impl Iterator<Item = usize> {
         let end = node + self.nodes[node].size as usize;
         let below_end = move |child: usize| (child < end).then_some(child);
         std::iter::successors(below_end(node + 1), move |&child| {

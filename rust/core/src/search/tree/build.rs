@@ -34,16 +34,20 @@ impl Cuts {
     }
 
     fn children(&self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        self.pieces(range).filter(|child| !child.is_empty())
+    }
+
+    pub fn pieces(&self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let cuts = || self.places[..self.len].iter().copied();
         let starts = [range.start].into_iter().chain(cuts());
-        starts.zip(cuts().chain([range.end])).map(|(a, b)| a..b).filter(|child| !child.is_empty())
+        starts.zip(cuts().chain([range.end])).map(|(a, b)| a..b)
     }
 }
 
 /// A stretch of the sites that one thread reorders.
 pub struct Part<'a> {
     pub columns: Vec<&'a mut [f64]>,
-    rows: &'a mut [u32],
+    pub rows: &'a mut [u32],
     /// The position of its first site.
     first: usize,
     strays: Box<[[u32; STRETCH]; 2]>,
@@ -52,6 +56,11 @@ pub struct Part<'a> {
 impl<'a> Part<'a> {
     fn new(columns: Vec<&'a mut [f64]>, rows: &'a mut [u32], first: usize) -> Self {
         Self { columns, rows, first, strays: Box::new([[0; STRETCH]; 2]) }
+    }
+
+    pub fn whole(sites: &'a mut Sites) -> Self {
+        let (columns, rows) = sites.parts_mut();
+        Self::new(columns, rows, 0)
     }
 
     fn take_front(&mut self, len: usize) -> Self {
@@ -130,20 +139,17 @@ pub fn build(
 ) -> Result<(Sites, Tree)> {
     ensure!(leaf_size >= 1, "leaf_size must be at least 1");
     let mut sites = Sites::copy(job, points)?;
-    let (columns, rows) = sites.parts_mut();
     job.expect(points.len());
     let builder = Builder { job, splitter, leaf_size, dims: points.dims() };
-    let mut tree = builder.subtree(Part::new(columns, rows, 0), 0)?;
-    tree.nodes.shrink_to_fit();
-    tree.boxes.shrink_to_fit();
+    let tree = builder.subtree(Part::whole(&mut sites), 0)?.shrunk();
     Ok((sites, tree))
 }
 
-struct Builder<'a> {
-    job: &'a Job,
-    splitter: &'a dyn Splitter,
-    leaf_size: usize,
-    dims: usize,
+pub struct Builder<'a> {
+    pub job: &'a Job,
+    pub splitter: &'a dyn Splitter,
+    pub leaf_size: usize,
+    pub dims: usize,
 }
 
 impl Builder<'_> {
@@ -171,7 +177,7 @@ impl Builder<'_> {
         Ok(tree)
     }
 
-    fn grow(
+    pub fn grow(
         &self,
         part: &mut Part,
         range: Range<usize>,
@@ -202,21 +208,21 @@ impl Builder<'_> {
         cuts
     }
 
-    fn reserve(&self, tree: &mut Tree, nodes: usize) -> Result<()> {
+    pub fn reserve(&self, tree: &mut Tree, nodes: usize) -> Result<()> {
         let bytes = (tree.nodes.len() + nodes) * (size_of::<Node>() + 16 * self.dims);
         let reserved = tree.nodes.try_reserve(nodes).and(tree.boxes.try_reserve(nodes * self.dims));
         reserved.map_err(|_| Error::Memory(bytes))
     }
 
     /// Appends a node that has no children and an empty box so far.
-    fn open(&self, tree: &mut Tree, positions: Range<usize>) -> Result<usize> {
+    pub fn open(&self, tree: &mut Tree, positions: Range<usize>) -> Result<usize> {
         self.reserve(tree, 1)?;
         tree.nodes.push(Node { start: positions.start as u32, end: positions.end as u32, size: 1 });
         tree.boxes.extend(std::iter::repeat_n([f64::INFINITY, f64::NEG_INFINITY], self.dims));
         Ok(tree.nodes.len() - 1)
     }
 
-    fn adopt(&self, tree: &mut Tree, parent: usize, child: usize) {
+    pub fn adopt(&self, tree: &mut Tree, parent: usize, child: usize) {
         tree.nodes[parent].size += tree.nodes[child].size;
         for axis in 0..self.dims {
             let own = parent * self.dims + axis;
