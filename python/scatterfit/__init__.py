@@ -25,7 +25,7 @@ from .models import (
     tune,
 )
 from .search import NeighborSearcher, available_searchers, make_searcher, register_searcher
-from .surface import Mesh, estimate_normals, reconstruct_surface
+from .surface import Mesh, estimate_normals, reconstruct_surface, smooth_points
 
 if TYPE_CHECKING:
     from .io import load, save
@@ -60,6 +60,7 @@ __all__ = [
     "register_searcher",
     "report_progress",
     "save",
+    "smooth_points",
     "tune",
 ]
 

@@ -2,5 +2,6 @@
 
 from ._normals import estimate_normals
 from ._reconstruct import Mesh, reconstruct_surface
+from ._smooth import project_points as project_points, smooth_points
 
-__all__ = ["Mesh", "estimate_normals", "reconstruct_surface"]
+__all__ = ["Mesh", "estimate_normals", "reconstruct_surface", "smooth_points"]

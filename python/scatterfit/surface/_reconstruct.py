@@ -7,20 +7,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._arrays import Floats, Integers
-from .._checks import positive, whole_number
+from .._checks import choice, positive, whole_number
 from .._memory import require_memory
 from .._progress import progress_share
 from .._runtime import call
 from ..models import PartitionOfUnity, first_copies
-from ..search import Nearest, Searcher, build_searcher
+from ..search import Searcher, build_searcher
 from ._normals import (
     NEIGHBORS,
-    as_cloud,
     as_normals,
-    find_neighbors,
-    fit_normals,
+    as_sights,
+    face_along,
+    face_outwards,
+    find_planes,
     repair_orientation,
+    report_doubts,
 )
+from ._planes import as_cloud
 
 _MAX_RESOLUTION = 1 << 16
 # Points closer than this share of a cell add nothing that the mesh could show.
@@ -29,7 +32,11 @@ _GRAIN = 0.25
 _HALVINGS, _CLEARANCE = 5, 0.9
 # In local spacings: how far the mesh runs past an open edge, and the radius of a hole that closes.
 _OVERHANG, _HOLE = 1.0, 4.0
+# Above this share of points in thin parts, the patches are made larger.
 _THIN_SHARE = 0.1
+# With fewer samples off the surface than this for each point, patches see no sign.
+_MIN_STEPS = 0.1
+# What the contour's tables and the mesh take for each square cell of surface.
 _BYTES_PER_CELL = 300
 
 
@@ -53,13 +60,19 @@ def reconstruct_surface(
     neighbors: int = NEIGHBORS,
     smoothing: float = 0,
     max_distance: float | None = None,
+    towards: Any = None,
+    kernel: str = "thin_plate_spline",
+    epsilon: float | None = None,
+    step: float | None = None,
     searcher: Any = "auto",
     threads: int | None = None,
 ) -> Mesh:
-    """A triangle mesh through scanned points, (N, 3), that ends where they end.
+    """A triangle mesh through scanned points that ends where they end.
 
     Parameters
     ----------
+    points
+        (N, 3) points on the surface.
     normals
         (N, 3), pointing outwards; None estimates them. A point whose normal is zero or NaN still
         lies on the surface, but says nothing of its direction.
@@ -72,6 +85,24 @@ def reconstruct_surface(
     max_distance
         Keep the surface up to this far from the points. None closes small holes, and stops about
         one spacing past an open edge.
+    towards
+        Where estimated normals point, as for `estimate_normals`.
+    kernel
+        The radial function that interpolates the signed distance, as for `PartitionOfUnity`.
+    epsilon
+        The kernel is φ(epsilon · distance), in the units of the points. None fits it to each patch.
+    step
+        How far along the normals the distance is sampled, in the units of the points. None is
+        half the local spacing. A step that would end near another part of the scan is halved.
+    searcher
+        The name of a searcher, as for `make_searcher`.
+    threads
+        None uses all cores.
+
+    Returns
+    -------
+    Mesh
+        The vertices and the faces.
 
     Examples
     --------
@@ -82,6 +113,12 @@ def reconstruct_surface(
     """
     cloud = as_cloud(points, threads)
     given = None if normals is None else as_normals(normals, cloud)
+    sights = as_sights(towards, cloud)
+    if given is not None and sights is not None:
+        raise ValueError("towards turns estimated normals; leave out either it or normals")
+    choice("kernel", kernel, _core.KERNELS)
+    epsilon = None if epsilon is None else positive("epsilon", epsilon)
+    step = None if step is None else positive("step", step)
     resolution = whole_number("resolution", resolution, 2, _MAX_RESOLUTION)
     smoothing = positive("smoothing", smoothing, zero=True)
     low, high = np.array(_core.bounds(call(threads, cloud.size), cloud))
@@ -99,13 +136,17 @@ def reconstruct_surface(
     cloud = cloud[rows]
 
     with progress_share(0, 0.05):
-        nearest = find_neighbors(cloud, neighbors, searcher, threads)
+        planes = find_planes(cloud, neighbors, searcher, threads)
     with progress_share(0.05, 0.1):
-        if given is None:
-            directions = fit_normals(cloud, nearest.indices, threads)
+        if given is not None:
+            directions = repair_orientation(cloud, planes.neighbors, given[rows], threads)
         else:
-            directions = repair_orientation(cloud, nearest.indices, given[rows], threads)
-    spacings = _local_spacings(nearest)
+            report_doubts(planes)
+            if sights is None:
+                directions = face_outwards(cloud, planes, threads)
+            else:
+                directions = face_along(planes.normals, sights[rows])
+    spacings = _local_spacings(cloud, planes.neighbors)
     what = f"a mesh at resolution {resolution:,}"
     require_memory(_BYTES_PER_CELL * float(spacings @ spacings), what, "lower resolution")
     if max_distance is None:
@@ -117,13 +158,20 @@ def reconstruct_surface(
 
     index = build_searcher("kdtree", cloud, threads)
     with progress_share(0.1, 0.15):
-        depths = _opposite_depths(cloud, directions, nearest.indices)
+        depths = _opposite_depths(cloud, directions, planes.neighbors)
         steps = np.clip(abs(depths) / 3, spacings / 100, spacings / 2)
-        sites, distances = _signed_samples(index, cloud, directions, steps, depths)
+        lengths = steps if step is None else np.full(len(cloud), step / edge)
+        sites, distances = _signed_samples(index, cloud, directions, lengths, depths)
+    if step is not None and len(sites) < (1 + _MIN_STEPS) * len(cloud):
+        raise ValueError(
+            f"a step of {step:g} ends near other points almost everywhere; lower it to about the "
+            f"points' spacing, {edge * np.median(spacings):.2g}, or leave it out"
+        )
     # In a thin part a patch holds two sheets, and needs enough of each.
     has_thin_parts = np.mean(steps < spacings / 2) > _THIN_SHARE
     field = PartitionOfUnity(
-        kernel="thin_plate_spline",
+        kernel=kernel,
+        epsilon=epsilon and epsilon * edge,
         degree=2,
         neighbors=128 if has_thin_parts else 64,
         smoothing=smoothing * float(np.median(spacings)) ** 2,
@@ -145,11 +193,11 @@ def reconstruct_surface(
     return Mesh(origin + edge * vertices.reshape(-1, 3), faces.reshape(-1, 3))
 
 
-def _local_spacings(nearest: Nearest) -> Floats:
+def _local_spacings(cloud: Floats, nearest: Integers) -> Floats:
     """The side of the square of surface that each point stands for; a stray one gets no more
     than its neighbours do."""
-    own = nearest.distances[:, -1] * np.sqrt(np.pi / nearest.distances.shape[1])
-    return np.minimum(own, 1.5 * np.median(own[nearest.indices], axis=1))
+    own = np.linalg.norm(cloud[nearest[:, -1]] - cloud, axis=1) * np.sqrt(np.pi / nearest.shape[1])
+    return np.minimum(own, 1.5 * np.median(own[nearest], axis=1))
 
 
 def _opposite_depths(cloud: Floats, normals: Floats, nearest: Integers) -> Floats:

@@ -5,6 +5,7 @@ mod cloud;
 mod contour;
 mod normals;
 mod orient;
+mod smooth;
 #[cfg(test)]
 mod tests;
 
@@ -12,3 +13,4 @@ pub use cloud::Cloud;
 pub use contour::{Contour, Mesh};
 pub use normals::fit_normals;
 pub use orient::orient;
+pub use smooth::fit_heights;
