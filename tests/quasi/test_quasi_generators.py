@@ -111,3 +111,48 @@ def test_wendland_saturates_later_with_a_wider_support(order):
 
     assert error(None) < 3e-5
     assert error(100) / error(None) == pytest.approx(16, rel=0.3)
+
+
+@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize("dims", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "width", "weight"),
+    [
+        ("laguerre", 4, lambda r: np.exp(-r * r)),
+        ("wendland", 50, lambda r: 7 * np.maximum(1 - r, 0) ** 4 * (4 * r + 1)),
+    ],
+)
+def test_the_papers_weights_give_its_generators(name, width, weight, dims, order, rng):
+    sites, queries = lattice(50, dims), rng.uniform(20, 29, (50, dims))
+    values = rng.random(len(sites))
+    own, named = (sf.ApproximateMLS(generator=g, order=order, width=width) for g in (weight, name))
+    expected = named.fit(sites, values).predict(queries)
+    assert own.fit(sites, values).predict(queries) == pytest.approx(expected, abs=1e-8)
+
+
+def test_another_weight_has_the_order_and_can_be_saved(tmp_path):
+    model = sf.ApproximateMLS(generator=lambda r: np.maximum(1 - (r / 3) ** 2, 0) ** 8)
+    queries, errors = np.linspace(0.3, 0.7, 99), []
+    for count in (201, 401):
+        x = np.linspace(0, 1, count)
+        errors.append(abs(model.fit(x, np.sin(9 * x)).predict(queries) - np.sin(9 * queries)).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.05)
+    sf.save(model, tmp_path / "own.model")
+    loaded = sf.load(tmp_path / "own.model")
+    assert np.array_equal(loaded.predict(queries), model.predict(queries))
+    assert np.array_equal(loaded.fit(x, np.sin(9 * x)).predict(queries), model.predict(queries))
+
+
+@pytest.mark.parametrize(
+    ("weight", "message"),
+    [
+        (lambda r: (1 - r) ** 4, "fall to 0"),
+        (lambda r: np.exp(-r * r) * np.cos(r), "must be positive"),
+        (lambda r: 1 / r, "finite weight"),
+        (lambda r: max(1 - r, 0), "an array of distances"),
+        (lambda r: (r < 1) + 1.0 * (r < 2), "jump"),
+    ],
+)
+def test_an_unfit_weight_is_refused(weight, message):
+    with pytest.raises(ValueError, match=message):
+        sf.ApproximateMLS(generator=weight).fit(lattice(5), np.ones(25))

@@ -7,6 +7,7 @@ from problems import franke, halton, lattice, rmse
 import scatterfit as sf
 
 pytestmark = pytest.mark.filterwarnings("error")
+too_thin_for_a_cubic = pytest.mark.usefixtures("recwarn")  # the inner fit warns
 
 
 def cubic(points):
@@ -63,6 +64,7 @@ def test_missing_values_are_filled(rng):
     assert model.predict(rng.uniform(0, 4, (50, 2))) == pytest.approx(7)
 
 
+@too_thin_for_a_cubic
 def test_duplicates_are_averaged():
     corners = [[0, 0], [0, 1], [1, 0], [1, 1], [0.5, 0.5], [0.5, 0.5]]
     assert sf.ApproximateMLS().fit(corners, [2, 2, 2, 2, 1, 3]).predict(
@@ -73,6 +75,7 @@ def test_duplicates_are_averaged():
 
 
 @pytest.mark.parametrize("summation", ["direct", "taylor", "separable"])
+@too_thin_for_a_cubic
 def test_degenerate_sets(summation, rng):
     model = sf.ApproximateMLS(summation=summation)
     flat = np.column_stack([np.arange(10), np.full(10, 7)])
@@ -84,6 +87,7 @@ def test_degenerate_sets(summation, rng):
     assert model.fit(line, line[:, 1]).predict([0, 0.4]) == pytest.approx(0.4)
 
 
+@too_thin_for_a_cubic
 def test_survey_tracks_stay_near_the_data(rng):
     tracks = np.array([(x, y) for y in (0, 100, 200) for x in range(300)], float)
     values, turn = np.sin(tracks[:, 0] / 20), np.array([[0.8, -0.6], [0.6, 0.8]])
@@ -140,3 +144,26 @@ def test_a_damaged_state_is_refused(damage):
     state["parts"][0]["fit"].update(damage)
     with pytest.raises(ValueError, match="reshape|zip|spacing|finite"):
         sf.ApproximateMLS._from_state(state)
+
+
+@pytest.mark.parametrize(
+    "stray", [(2, 2), (0.5, -2), (40, 40), (-9999, 0.5), (1e7, 1e7), (1e30, 0)]
+)
+def test_a_stray_row_does_not_flatten_the_rest(stray, rng, recwarn):
+    sites, queries = halton(4000, 2), rng.uniform(0.02, 0.98, (2000, 2))
+    model = sf.ApproximateMLS().fit(np.vstack([sites, stray]), np.r_[franke(sites), 0.5])
+    assert abs(model.predict(queries) - franke(queries)).max() < 2e-3
+    is_reported = any("1 of 4,001 sites lie so far" in str(each.message) for each in recwarn)
+    assert is_reported == np.isnan(model.predict(stray)).item() == (max(np.abs(stray)) > 9)
+
+
+def test_clusters_that_the_lattice_cannot_resolve_are_reported(rng):
+    sites = rng.random((2000, 2)) + 1000 * rng.integers(2, size=(2000, 1))
+    with pytest.warns(sf.ScatterfitWarning) as caught:
+        sf.ApproximateMLS().fit(sites, franke(sites % 1000))
+    assert "2,000 of them share a cell" in str(caught[0].message)
+
+
+def test_the_inner_fit_is_heard(rng):
+    with pytest.warns(sf.ScatterfitWarning, match="lattice nodes, which get their values from MLS"):
+        sf.ApproximateMLS().fit(rng.random((5, 2)), rng.random(5))

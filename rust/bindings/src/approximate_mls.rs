@@ -4,7 +4,7 @@ use crate::geometry::{Space, Targets};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use scatterfit_core::Result;
-use scatterfit_core::approximate_mls::{self as core, Axis, Family, Summation};
+use scatterfit_core::approximate_mls::{self as core, Axis, Family, RadialSeries, Summation};
 
 /// The first node, the spacing and the number of nodes, for each axis.
 type Axes = Vec<(f64, f64, usize)>;
@@ -20,12 +20,20 @@ struct Settings {
     order: usize,
     width: f64,
     summation: String,
+    /// Of a weight that was given as a function: where it ends, and its Chebyshev coefficients.
+    #[pyo3(default)]
+    reach: f64,
+    #[pyo3(default)]
+    series: Option<Vec<f64>>,
 }
 
 impl Settings {
     fn to_core(&self) -> Result<core::Settings> {
         Ok(core::Settings {
-            family: Family::named(&self.generator)?,
+            family: match self.series.clone() {
+                Some(terms) => Family::Series(RadialSeries::new(self.reach, terms)?),
+                None => Family::named(&self.generator)?,
+            },
             order: self.order,
             width: self.width,
             summation: Summation::named(&self.summation)?,

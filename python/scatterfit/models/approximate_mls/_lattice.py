@@ -1,6 +1,8 @@
 """Puts values on a lattice: the sites' own if they lie on one, and otherwise a finer one."""
 
+import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,13 +12,27 @@ from ... import _core
 from ..._arrays import Floats, Targets
 from ..._memory import require_memory
 from ..._runtime import call
+from ..._warnings import warn
+from .._base import Remarks, report
+from .._distinct import first_copies
 from .._space import Space
 from .._support import term_count
 from ..mls import MlsFit, MlsSettings
 
 # Scattered sites get a lattice this fine, so that its sum adds little to the error of MLS.
 _NODES_PER_SITE, _MIN_NODES = 4, 1024
+# A higher degree would cost far more than the sum, and swing in gaps.
 _MAX_DEGREE, _MAX_TERMS = 5, 130
+# This share of the sites may be strays at each end of an axis, once there are enough to tell.
+_TAIL, _MIN_BULK = 0.02, 10
+# Boxes to try, by how many of its widths they reach beyond the bulk. The last is the bulk itself.
+_MARGINS = (16, 4, 1, 0.25)
+# Strays may widen the spacing this much, which at order 4 is five times the error.
+_MAX_COARSENING = 1.5
+# To take strays in, the lattice may grow this many times, or to what takes a tenth of a second.
+_MAX_GROWTH, _CHEAP_NODES = 4, 1 << 16
+# Even sites have a quarter of a site to a cell. Above this, four spacings of theirs become one.
+_MAX_CROWD, _CROWDED_SHARE = 16, 0.1
 
 
 @dataclass(frozen=True)
@@ -29,17 +45,26 @@ class Lattice:
     @classmethod
     def for_sites(cls, sites: Floats, threads: int | None) -> Self:
         how = call(threads, sites.size)
-        if (axes := _core.recognize_lattice(how, sites)) is not None:
+        axes = _core.recognize_lattice(how, sites)
+        if axes is not None and not _is_swallowed(sites, axes, threads):
             return cls(axes, False)
-        lows, highs = np.array(_core.bounds(how, sites))
-        spacing = _even_spacing(highs - lows, max(_NODES_PER_SITE * len(sites), _MIN_NODES))
+        (lows, highs), spacing = _box_and_spacing(sites, np.array(_core.bounds(how, sites)))
         counts = np.ceil((highs - lows) / spacing) + 1
         firsts = (lows + highs - (counts - 1) * spacing) / 2
+        if remarks := _shortcomings(
+            sites, (firsts, firsts + (counts - 1) * spacing), spacing, threads
+        ):
+            warn("; ".join(remarks) + "; MLS needs no lattice")
         return cls([(float(x), spacing, int(n)) for x, n in zip(firsts, counts, strict=True)], True)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(count for _, _, count in self.axes)
+
+    def nodes(self) -> Targets:
+        return Targets(
+            [low + step * np.arange(count) for low, step, count in self.axes], self.shape
+        )
 
     def require_room(self, ghosts: int, fields: int) -> None:
         nodes = math.prod(float(count + 2 * ghosts) for count in self.shape if count > 1)
@@ -51,19 +76,85 @@ class Lattice:
 
     def tabulate(self, sites: Floats, values: Floats, order: int, threads: int | None) -> Floats:
         """The values by node and field. Nodes without a site get theirs from MLS."""
-        axes = [low + spacing * np.arange(count) for low, spacing, count in self.axes]
-        nodes = Targets(axes, self.shape)
+        nodes = self.nodes()
         table = nodes.empty(values.shape[1])
         if self.resampled:
-            _mls_fit(sites, values, order, threads).evaluate(nodes, [[]], table, threads)
+            remarks = _mls_fit(sites, values, order, threads).evaluate(nodes, [[]], table, threads)
+            _report_filling(remarks, nodes.count)
             return table
         _core.arrange_on_lattice(call(threads, sites.size), sites, values, self.axes, table)
         if len(holes := np.flatnonzero(np.isnan(table[:, 0]))):
             indices = np.unravel_index(holes, self.shape)
-            places = np.column_stack([axis[i] for axis, i in zip(axes, indices, strict=True)])
+            places = np.column_stack([x[i] for x, i in zip(nodes.native, indices, strict=True)])
             fit = _mls_fit(sites, values, order, threads)
-            table[holes] = fit.at_sites(places, None, threads)[0]
+            table[holes], remarks = fit.at_sites(places, None, threads)
+            _report_filling(remarks, len(holes))
         return table
+
+
+def _is_swallowed(sites: Floats, axes: list[tuple[float, float, int]], threads: int | None) -> bool:
+    """Seen from a stray site far enough away, all the others lie on one node of a lattice."""
+    low, spacing, counts = np.array(axes).T
+    if not 1 < counts.prod() < len(sites):
+        return False
+    distinct = sites[first_copies(sites, threads) == np.arange(len(sites))]
+    crowd = np.bincount(first_copies(np.round((distinct - low) / spacing), threads)).max()
+    return bool(crowd > max(len(distinct) / 3, 2))
+
+
+def _report_filling(remarks: Remarks, nodes: int) -> None:
+    # Without the advice in brackets, which is about settings of MLS.
+    causes = Counter({text.split(" (")[0]: count for text, count in remarks.items()})
+    report(causes, nodes, "lattice nodes, which get their values from MLS,")
+
+
+def _box_and_spacing(sites: Floats, box: Floats) -> tuple[Floats, float]:
+    """The spacing suits the bulk of the sites, and the box takes in what strays it can afford."""
+    nodes = max(_NODES_PER_SITE * len(sites), _MIN_NODES)
+    spacing = _even_spacing(box[1] - box[0], nodes)
+    if len(sites) < _MIN_BULK:
+        return box, spacing
+    rank = math.ceil(_TAIL * len(sites))
+    low, high = np.partition(sites, [rank, -1 - rank], axis=0)[[rank, -1 - rank]]
+
+    def within(margin: float) -> Floats:
+        reach = margin * (high - low)
+        kept = sites[((sites >= low - reach) & (sites <= high + reach)).all(axis=1)]
+        return np.array([kept.min(axis=0), kept.max(axis=0)]) if len(kept) else box
+
+    bulk = within(_MARGINS[-1])
+    if not (bulk[1] > bulk[0]).any():
+        return box, spacing
+    finer = _even_spacing(bulk[1] - bulk[0], nodes)
+    if spacing < _MAX_COARSENING * finer:
+        return box, spacing
+    affordable = max(_MAX_GROWTH * nodes, _CHEAP_NODES)
+    for wider in itertools.chain([box], map(within, _MARGINS[:-1])):
+        if np.log1p((wider[1] - wider[0]) / finer).sum() <= math.log(affordable):
+            return wider, finer
+    return bulk, finer
+
+
+def _shortcomings(
+    sites: Floats, box: tuple[Floats, Floats], spacing: float, threads: int | None
+) -> list[str]:
+    """What a lattice over this box loses of scattered sites."""
+    remarks, is_outside = [], ((sites < box[0] - spacing) | (sites > box[1] + spacing)).any(axis=1)
+    if strays := np.count_nonzero(is_outside):
+        remarks.append(
+            f"{strays:,} of {len(sites):,} sites lie so far from the rest that the lattice leaves "
+            "them out, and cannot predict there"
+        )
+    cells = first_copies(np.floor((sites - box[0]) / spacing), threads)
+    if np.bincount(cells).max() > _MAX_CROWD:
+        cells = cells[first_copies(sites, threads) == np.arange(len(sites))]
+        crowded = np.count_nonzero(np.bincount(cells)[cells] > _MAX_CROWD)
+        if crowded > _CROWDED_SHARE * len(cells):
+            remarks.append(
+                f"the sites are so uneven that {crowded:,} of them share a cell of the lattice with "
+                f"{_MAX_CROWD} others or more, so their detail is smoothed away"
+            )
+    return remarks
 
 
 def _even_spacing(extents: Floats, nodes: int) -> float:

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from ..._runtime import call
 from .._base import Directions, Model, Remarks
 from .._training_data import TrainingData
 from ._lattice import Lattice
+from ._weight import RadialSeries
 
 _DEFAULT_WIDTHS = {"laguerre": 4.0, "wendland": 400.0}
+# Spacings within which a weight of the user's ends, as Wendland's does.
+_DEFAULT_SUPPORT = 20
 _SUMMATIONS = ("auto", "direct", "taylor", "separable")
 _OUTSIDE = "are NaN: they lie more than a spacing outside the lattice (MLS extrapolates further)"
 
@@ -36,13 +40,20 @@ class ApproximateMLS(Model[LatticeFit]):
 
     Parameters
     ----------
-    order : even; the error falls as spacing^order, until it saturates
-    width : the generating function's squared scale, in spacings. A larger one smooths more and
-        saturates later. None is 4 for "laguerre" and 400 for "wendland".
-    generator : "laguerre" (Laguerre-Gauss), or "wendland", whose support is sqrt(width) spacings
-    summation : "direct", "taylor" (the tree code), "separable" (a convolution on a Grid), or
-        "auto" for the cheapest. "wendland" is always summed directly.
-    scale, max_distance, clip, threads : as for `MLS`
+    order
+        Even. The error falls as spacing^order, until it saturates.
+    width
+        The generating function's squared scale, in spacings. A larger one smooths more and
+        saturates later. None is 4 for "laguerre"; otherwise it gives a support of 20 spacings.
+    generator
+        The radial weight, which is multiplied by the polynomial that gives it the order:
+        "laguerre" (a Gaussian), "wendland", or any function φ(r) of an array that falls to 0.
+        r is the distance in spacings, over sqrt(width).
+    summation
+        "direct", "taylor" (the tree code), "separable" (a convolution on a Grid), or "auto" for
+        the cheapest. Every generator but "laguerre" is summed directly.
+    scale, max_distance, clip, threads
+        As for `MLS`.
 
     Examples
     --------
@@ -58,7 +69,7 @@ class ApproximateMLS(Model[LatticeFit]):
         *,
         order: int = 4,
         width: float | None = None,
-        generator: str = "laguerre",
+        generator: str | Callable[[Floats], Any] = "laguerre",
         summation: str = "auto",
         scale: Any = None,
         max_distance: float | None = None,
@@ -111,6 +122,22 @@ class ApproximateMLS(Model[LatticeFit]):
             {_OUTSIDE: fit.native.evaluate(how, targets.native, self._space.native, out)}
         )
 
+    def _fitted_sites(self, fit: LatticeFit) -> Floats:
+        return fit.lattice.nodes().points(slice(None))
+
+    def _to_state(self) -> dict[str, Any]:
+        state = super()._to_state()
+        if callable(self.generator):  # a file holds its series, in the settings
+            state["params"]["generator"] = "function"
+        return state
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        model = super()._from_state(state)
+        if model.generator == "function":
+            model.generator = _generator(model.settings_)
+        return model
+
     def _fit_to_state(self, fit: LatticeFit) -> dict[str, Any]:
         values = np.empty((math.prod(fit.lattice.shape), fit.fields))
         fit.native.table(values)
@@ -124,7 +151,7 @@ class ApproximateMLS(Model[LatticeFit]):
         }
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> LatticeFit:
-        self.settings_ = _checked(self.settings_)
+        self.settings_ = _checked({**self.settings_, "generator": _generator(self.settings_)})
         saved = zip(state["corner"], state["spacing"], state["shape"], strict=True)
         axes = [
             (float(low), positive("a spacing", spacing), whole_number("nodes", count, 1, 2**62))
@@ -138,18 +165,32 @@ class ApproximateMLS(Model[LatticeFit]):
         return self._fit_table(lattice, table)
 
 
+def _generator(settings: dict[str, Any]) -> str | RadialSeries:
+    if settings["generator"] != "function":
+        return settings["generator"]
+    series = as_floats("series", settings["series"]).ravel()
+    return RadialSeries(positive("reach", settings["reach"]), tuple(series.tolist()))
+
+
 def _checked(params: dict[str, Any]) -> dict[str, Any]:
-    generator = choice("generator", params["generator"], _DEFAULT_WIDTHS)
-    summation, width = choice("summation", params["summation"], _SUMMATIONS), params["width"]
-    if generator == "wendland" and summation not in ("auto", "direct"):
+    generator, width, tabulated = params["generator"], params["width"], {}
+    if callable(generator):
+        weight = RadialSeries.of(generator)
+        generator, default_width = "function", (_DEFAULT_SUPPORT / weight.reach) ** 2
+        tabulated = {"reach": weight.reach, "series": list(weight.series)}
+    else:
+        default_width = _DEFAULT_WIDTHS[choice("generator", generator, _DEFAULT_WIDTHS)]
+    summation = choice("summation", params["summation"], _SUMMATIONS)
+    if generator != "laguerre" and summation not in ("auto", "direct"):
         raise ValueError(
-            f'summation={summation!r} needs generator="laguerre"; "wendland" is summed directly'
+            f'summation={summation!r} needs generator="laguerre"; the others are summed directly'
         )
     settings = {
         "order": whole_number("order", params["order"], 2),
-        "width": _DEFAULT_WIDTHS[generator] if width is None else positive("width", width),
+        "width": default_width if width is None else positive("width", width),
         "generator": generator,
         "summation": summation,
+        **tabulated,
     }
     _core.ghost_layers(settings)  # the core knows the limits of order and width
     return settings

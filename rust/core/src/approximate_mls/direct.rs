@@ -26,11 +26,16 @@ pub fn add_window<S: Isa>(
 ) {
     let (last, shrink) = (nodes.dims() - 1, generator.width.recip());
     let (values, mut index) = (nodes.field(0), window.low);
+    let support = match generator.family {
+        Family::Laguerre => None,
+        Family::Wendland => Some(generator.width),
+        Family::Series(_) => Some(generator.reach().powi(2)),
+    };
     loop {
         let across: f64 = (0..last).map(|k| (places[k] - index[k] as f64).powi(2)).sum();
         let (mut low, mut high) = (window.low[last], window.high[last]);
-        if generator.family == Family::Wendland {
-            let half = (generator.width - across).max(0.0).sqrt();
+        if let Some(square) = support {
+            let half = (square - across).max(0.0).sqrt();
             low = low.max((places[last] - half) as usize + 1);
             high = high.min((places[last] + half) as usize + 1);
         }

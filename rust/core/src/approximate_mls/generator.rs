@@ -2,15 +2,20 @@
 //!
 //! Laguerre-Gauss: Ψ(y) = π^(−s/2) L_d^(s/2)(y) e^(−y), of order 2d + 2 in s dimensions.
 
+use super::series::RadialSeries;
 use crate::kernels::WENDLAND_C2;
-use crate::simd::{Isa, Vector};
+use crate::linalg::Ldlt;
+use crate::runtime::Job;
+use crate::simd::{Isa, Vector, lanes};
 use crate::{Error, Result, ensure};
 use std::f64::consts::{PI, TAU};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Family {
     Laguerre,
     Wendland,
+    /// A weight of the caller's.
+    Series(RadialSeries),
 }
 
 impl Family {
@@ -23,8 +28,8 @@ impl Family {
     }
 
     /// Beyond this, the polynomial's coefficients cancel too many digits.
-    fn max_order(self) -> usize {
-        if self == Self::Laguerre { 32 } else { 12 }
+    fn max_order(&self) -> usize {
+        if *self == Self::Laguerre { 32 } else { 12 }
     }
 }
 
@@ -48,9 +53,12 @@ impl Generator {
         );
         ensure!((1e-2..=1e10).contains(&width), "width must be from 0.01 to 1e10, not {width:e}");
         let (degree, half) = (order / 2 - 1, dims as f64 / 2.0);
-        let coefficients = match family {
+        let coefficients = match &family {
             Family::Laguerre => laguerre(degree, half, (PI * width).powf(-half)),
-            Family::Wendland => wendland(degree, dims, width.powf(-half)),
+            Family::Wendland => solve_moments(degree, dims, width.powf(-half), wendland_moment)?,
+            Family::Series(series) => {
+                solve_moments(degree, dims, width.powf(-half), |n| series.moment(n))?
+            }
         };
         Ok(Self { family, degree, width, coefficients })
     }
@@ -61,9 +69,10 @@ impl Generator {
 
     /// The distance beyond which the function is 0, or below 1e-12 of its peak.
     pub fn reach(&self) -> f64 {
-        let square = match self.family {
+        let square = match &self.family {
             Family::Laguerre => (30 + 3 * self.degree).clamp(36, 60) as f64,
             Family::Wendland => 1.0,
+            Family::Series(series) => series.reach * series.reach,
         };
         (square * self.width).sqrt()
     }
@@ -75,15 +84,21 @@ impl Generator {
 
     /// The distance over which the weight, without its polynomial, falls to about 1/e.
     pub fn spread(&self) -> f64 {
-        self.width.sqrt() * if self.family == Family::Laguerre { 1.0 } else { 0.375 }
+        self.width.sqrt()
+            * match &self.family {
+                Family::Laguerre => 1.0,
+                Family::Wendland => 0.375,
+                Family::Series(series) => series.spread(),
+            }
     }
 
     /// The weight of a node, from its squared distance over the width.
     #[inline(always)]
     pub fn at<S: Isa>(&self, square: Vector<S>) -> Vector<S> {
-        let weight = match self.family {
+        let weight = match &self.family {
             Family::Laguerre => (-square).exp(),
             Family::Wendland => WENDLAND_C2.at(square.sqrt()),
+            Family::Series(series) => series.at(square.sqrt()),
         };
         weight * square.polynomial(&self.coefficients)
     }
@@ -100,31 +115,35 @@ pub fn laguerre(degree: usize, alpha: f64, scale: f64) -> Vec<f64> {
     coefficients
 }
 
-/// Solves the moment conditions: the function's integral is `scale`, and its integrals against
-/// r², r⁴, ... vanish.
-fn wendland(degree: usize, dims: usize, scale: f64) -> Vec<f64> {
+/// ∫ rⁿ (1 − r)⁴ (4r + 1) dr over the unit interval.
+fn wendland_moment(n: usize) -> f64 {
+    let beta = |a: usize| 24.0 / (a..a + 5).map(|i| i as f64).product::<f64>();
+    beta(n + 1) + 4.0 * beta(n + 2)
+}
+
+/// The polynomial in r² whose product with a weight has the integral `scale` over all space, and
+/// none against r², r⁴, ... `moment(n)` is the weight's integral against rⁿ along a ray.
+fn solve_moments(
+    degree: usize,
+    dims: usize,
+    scale: f64,
+    moment: impl Fn(usize) -> f64,
+) -> Result<Vec<f64>> {
     let sphere = (1..dims.div_ceil(2))
         .map(|step| TAU / (dims - 2 * step) as f64)
         .fold(if dims % 2 == 1 { 2.0 } else { TAU }, |area, factor| area * factor);
-    // The integral of r^(a − 1) (1 − r)⁴ over the unit interval.
-    let beta = |a: usize| 24.0 / (a..a + 5).map(|i| i as f64).product::<f64>();
-    let moment = |k: usize| sphere * (beta(2 * k + dims) + 4.0 * beta(2 * k + dims + 1));
-    let size = degree + 1;
-    let mut rows: Vec<Vec<f64>> = (0..size)
-        .map(|i| (i..i + size).map(moment).chain([if i == 0 { scale } else { 0.0 }]).collect())
-        .collect();
-    // The matrix is positive definite, so elimination needs no pivoting.
-    for i in 0..size {
-        let pivot = rows[i].clone();
-        for row in &mut rows[i + 1..] {
-            let factor = row[i] / pivot[i];
-            row.iter_mut().zip(&pivot).for_each(|(entry, above)| *entry -= factor * above);
-        }
+    let moments: Vec<f64> = (0..=2 * degree).map(|k| sphere * moment(2 * k + dims - 1)).collect();
+    let (size, mut factors) = (degree + 1, Ldlt::default());
+    let width = size.next_multiple_of(lanes());
+    let (mut matrix, mut coefficients) = (vec![0.0; size * width], vec![0.0; width]);
+    for (i, row) in matrix.chunks_mut(width).enumerate() {
+        row[..size].copy_from_slice(&moments[i..i + size]);
     }
-    let mut coefficients = vec![0.0; size];
-    for i in (0..size).rev() {
-        let known: f64 = (i + 1..size).map(|j| rows[i][j] * coefficients[j]).sum();
-        coefficients[i] = (rows[i][size] - known) / rows[i][i];
-    }
-    coefficients
+    factors.prepare(size, 0);
+    factors.factor(&Job::serial(), &matrix, width, 0.0)?;
+    ensure!(!factors.is_singular(), "no polynomial gives this weight the order; lower order");
+    coefficients[0] = scale;
+    factors.solve(&mut coefficients);
+    coefficients.truncate(size);
+    Ok(coefficients)
 }

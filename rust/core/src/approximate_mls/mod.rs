@@ -10,6 +10,7 @@ mod lattice;
 mod model;
 mod nodes;
 mod separable;
+mod series;
 mod taylor;
 #[cfg(test)]
 mod tests;
@@ -17,3 +18,4 @@ mod tests;
 pub use generator::Family;
 pub use lattice::{Axis, arrange, recognize};
 pub use model::{LatticeSum, Settings, Summation};
+pub use series::RadialSeries;

@@ -46,7 +46,7 @@ pub struct Settings {
 
 impl Settings {
     pub fn generator(&self, dims: usize) -> Result<Generator> {
-        Generator::new(self.family, self.order, self.width, dims)
+        Generator::new(self.family.clone(), self.order, self.width, dims)
     }
 }
 
@@ -69,7 +69,7 @@ impl LatticeSum {
         let allowed = |summation| smooth && (asked == summation || asked == Summation::Auto);
         ensure!(
             smooth || matches!(asked, Summation::Auto | Summation::Direct),
-            "the Wendland generator can only be summed directly"
+            "all generators but Laguerre's are summed directly"
         );
         let nodes = Nodes::new(job, axes, table, &generator)?;
         let factors = allowed(Summation::Separable).then(|| Factors::new(&nodes, &generator));
@@ -149,7 +149,7 @@ impl LatticeSum {
             } else {
                 let window = match generator.family {
                     Family::Laguerre => Window { low: [0; MAX_AXES], high: nodes.shape },
-                    Family::Wendland => nodes.around(&places),
+                    Family::Wendland | Family::Series(_) => nodes.around(&places),
                 };
                 add_window(isa, nodes, generator, &places, &window, sums);
             }
