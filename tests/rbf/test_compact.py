@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from problems import WEIGHTS, franke, halton, monomials
@@ -96,3 +98,13 @@ def test_a_system_that_is_too_large_says_so(monkeypatch):
         sf.CompactRBF(radius=1).fit(sites, sites[:, 0])
     with pytest.raises(sf.TooLargeError, match='band of width .* solver="iterative"'):
         sf.CompactRBF(radius=0.025, solver="band").fit(sites, sites[:, 0])
+
+
+def test_a_field_does_not_depend_on_the_others(rng):
+    sites, queries = rng.random((1200, 2)), rng.uniform(0.05, 0.95, (200, 2))
+    values = np.where(np.arange(1200)[:, None] < [300, 1200, 700], franke(sites)[:, None], np.nan)
+    model = sf.CompactRBF().fit(sites, values)
+    together = pickle.loads(pickle.dumps(model)).predict(queries)
+    for field in range(3):
+        alone = sf.CompactRBF().fit(sites, values[:, field])
+        assert together[:, field] == pytest.approx(alone.predict(queries), abs=1e-10)

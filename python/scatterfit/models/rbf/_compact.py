@@ -31,6 +31,7 @@ _CHEAP_ENTRIES = 5_000_000
 @dataclass(frozen=True)
 class Expansion:
     searcher: Searcher
+    radius: float
     # By field: those of the sites, then those of the tail.
     coefficients: Floats
     # The tail is a polynomial in (point - centre) / unit.
@@ -56,6 +57,7 @@ class CompactRBF(Interpolant[Expansion]):
     radius
         The support of the kernel. A larger one is more accurate, and costs more. None gives a
         typical site 64 to 256 neighbours in 2-D and twice that in 3-D: more if sites are few.
+        Fields that have values at different sites then each get their own.
     kernel
         "wendland_c2", "wendland_c4", "wendland_c6" or "wu_c4".
     degree
@@ -63,6 +65,8 @@ class CompactRBF(Interpolant[Expansion]):
     solver
         "band" factors the matrix in the order of `band_order`; "iterative" runs conjugate
         gradients. "auto" takes the band while it is narrow.
+    searcher, scale, max_distance, clip, threads
+        As for `MLS`.
 
     Examples
     --------
@@ -90,8 +94,8 @@ class CompactRBF(Interpolant[Expansion]):
 
     @property
     def radius_(self) -> float:
-        self._require_fitted()
-        return self.settings_["radius"]
+        """The radius in use, for the first field."""
+        return self._fits[0].radius
 
     @property
     def solver_(self) -> str:
@@ -107,12 +111,16 @@ class CompactRBF(Interpolant[Expansion]):
         parse_searcher(self.searcher)
         params = self.get_params()
         if params["radius"] is None:
-            measured = sites if training.complete else sites[~np.isnan(training.values).all(axis=1)]
+            # That of the first field. Fields that lack other sites get their own.
+            measured = sites if training.complete else sites[~np.isnan(training.values[:, 0])]
             params["radius"] = _default_radius(measured, self.threads)
         return _settle(params, sites.shape[1])
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Expansion:
         settings, threads = self.settings_, self.threads
+        radius = settings["radius"]
+        if self.radius is None and (len(sites) < self.n_sites_ or values.shape[1] < self.n_fields_):
+            radius = _default_radius(sites, threads)
         data = Distinct.merge(sites, values, threads)
         sites, (count, dims) = data.sites, data.sites.shape
         terms = tail_terms(dims, settings["degree"])
@@ -126,11 +134,13 @@ class CompactRBF(Interpolant[Expansion]):
         )
 
         with progress_share(0, 0.1):
-            searcher = build_searcher(self.searcher, sites, threads, radius=settings["radius"])
-            system = SparseSystem(searcher, sites, settings["kernel"], settings["radius"], threads)
+            searcher = build_searcher(self.searcher, sites, threads, radius=radius)
+            system = SparseSystem(searcher, sites, settings["kernel"], radius, threads)
         with progress_share(0.1, 0.95):
             coefficients, solver = system.interpolate(monomials, data.values, settings["solver"])
-        fit = Expansion(searcher, coefficients, centre, unit, solver, system.bandwidth, data.merged)
+        fit = Expansion(
+            searcher, radius, coefficients, centre, unit, solver, system.bandwidth, data.merged
+        )
 
         fitted, plain = np.empty_like(data.values), _core.Space.plain(dims)
         with progress_share(0.95, 1):
@@ -138,6 +148,9 @@ class CompactRBF(Interpolant[Expansion]):
         remedy = "lower radius, round sites that nearly coincide, or use PartitionOfUnity"
         data.report_misfit(abs(fitted - data.values).max(axis=0), remedy)
         return fit
+
+    def _fitted_sites(self, fit: Expansion) -> Floats:
+        return fit.searcher._points()
 
     def _frame(self, centre: Floats, unit: float) -> tuple[int, list[float], float]:
         return self.settings_["degree"], centre.tolist(), unit
@@ -147,13 +160,13 @@ class CompactRBF(Interpolant[Expansion]):
     ) -> Remarks:
         bare = self._sum(fit, targets, self._space.native, first_directions(wanted), out)
         # Within such a max_distance, every query that keeps its value has a site.
-        blanked = self._max_distance is not None and self._max_distance <= self.radius_
+        blanked = self._max_distance is not None and self._max_distance <= fit.radius
         return Counter({_BARE: 0 if blanked else bare})
 
     def _sum(
         self, fit: Expansion, targets: Targets, space: _core.Space, along: Directions, out: Floats
     ) -> int:
-        kernel, radius = self.settings_["kernel"], self.settings_["radius"]
+        kernel, radius = self.settings_["kernel"], fit.radius
         expansion = kernel, radius, self._frame(fit.centre, fit.unit), fit.coefficients
         index, work = fit.searcher._index, out.size * fit.searcher.shape[0]
         return sum(
@@ -173,8 +186,12 @@ class CompactRBF(Interpolant[Expansion]):
         self.settings_ = settings = _settle(self.settings_, dims)
         sites = saved_floats(state, "sites", -1, dims)
         size = len(sites) + tail_terms(dims, settings["degree"])
+        radius = _checked_radius(
+            state.get("radius", settings["radius"])
+        )  # format 1 has one for all
         return Expansion(
-            build_searcher(state["searcher"], sites, self.threads, radius=settings["radius"]),
+            build_searcher(state["searcher"], sites, self.threads, radius=radius),
+            radius,
             saved_floats(state, "coefficients", fields, size),
             saved_floats(state, "centre", dims),
             positive("unit", state["unit"]),
@@ -192,6 +209,22 @@ def band_order(
     It is a breadth-first search from row 0 that takes each point's neighbours by ascending row,
     and starts again at the first row that is left.
 
+    Parameters
+    ----------
+    points
+        (N, d) or (N,).
+    radius
+        Points this close, or closer, form a pair.
+    searcher
+        The name of a searcher, as for `make_searcher`.
+    threads
+        None uses all cores.
+
+    Returns
+    -------
+    ndarray
+        (N,) rows, in their new order.
+
     Examples
     --------
     >>> band_order([0.0, 10.0, 1.0, 2.0, 11.0, -1.0], radius=1)
@@ -202,13 +235,17 @@ def band_order(
     return breadth_first(index.query_radius(sites, radius, sort=True), threads)[0]
 
 
-def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
-    tail_terms(dims, params["degree"])
-    radius = positive("radius", params["radius"])
+def _checked_radius(given: Any) -> float:
+    radius = positive("radius", given)
     if not 1 / _core.MAX_COORDINATE <= radius <= _core.MAX_COORDINATE:
         raise ValueError(f"a radius of {radius:g} cannot be squared; use other units")
+    return radius
+
+
+def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
+    tail_terms(dims, params["degree"])
     return {
-        "radius": radius,
+        "radius": _checked_radius(params["radius"]),
         "kernel": choice("kernel", params["kernel"], _core.COMPACT_KERNELS),
         "degree": int(params["degree"]),
         "solver": choice("solver", params["solver"], ("auto", *SOLVERS)),
