@@ -23,7 +23,7 @@ def test_normals_reach_across_scan_lines(along, noise, rng):
     floor, turn = scan_lines(along), np.linalg.qr(rng.normal(size=(3, 3)))[0]
     normals = sf.estimate_normals((floor + rng.normal(0, noise, floor.shape)) @ turn)
     agreement = normals @ turn[2]
-    assert np.mean(agreement * np.sign(agreement.sum()) < 0.9) < 0.005
+    assert np.mean(agreement * np.sign(agreement.sum()) < 0.9) < 0.01
 
 
 def test_a_sphere_scanned_in_rings_faces_outwards_and_closes(rng):

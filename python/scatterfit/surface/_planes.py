@@ -31,6 +31,8 @@ _OBLONG = 0.25
 _THIN_LINE = 1e-3
 # They fill a ball if the third is above this share of the second: half as thick as wide.
 _BALL = 0.25
+# So many of a point's neighbours must be in doubt too. Fewer agree by chance.
+_QUORUM = 0.7
 # A wider look is believed only if it is this flat, which a crease or a corner never becomes.
 _FLAT = 0.1
 # Halvings after which a ball is taken to be a crease or a volume, and not noise.
@@ -45,6 +47,7 @@ class Planes:
     normals: Floats
     # (N, k) rows, nearest first. On scan lines they reach across to the next lines.
     neighbors: Table
+    across_lines: Flags
     # Where even the widest look showed no plane, so that the normal is a guess.
     on_line: Flags
     in_ball: Flags
@@ -74,12 +77,14 @@ def fit_planes(cloud: Floats, k: int, searcher: Any, threads: int | None) -> Pla
     with progress_share(0, 0.9):
         neighbors, normals, (first, second, third) = _look(cloud, cloud, k, searcher, threads)
     is_ball = third > _BALL * second
-    suspect = is_ball | (second < _OBLONG * first)
-    # One odd neighbourhood is chance, and so is one that looks flat among odd ones.
-    suspect = 2 * np.count_nonzero(suspect[neighbors], axis=1) > k
+    suspect = is_ball | (second < _OBLONG * min(k / 16, 1) ** 2 * first)  # few are oblong by chance
+    # One odd neighbourhood is chance.
+    suspect = np.count_nonzero(suspect[neighbors], axis=1) > _QUORUM * k
+    if suspect.any():  # and so is one that looks flat among odd ones
+        suspect |= 3 * np.count_nonzero(suspect[neighbors], axis=1) > k
     suspect |= second < _THIN_LINE * first
     on_line, in_ball = suspect & (second < _LINE * first), suspect & is_ball
-    pending = np.flatnonzero(suspect)
+    pending, across_lines = np.flatnonzero(suspect), np.zeros(len(cloud), bool)
     lots = _lots(cloud) if len(pending) else np.empty(0)
     for halvings in range(1, len(cloud).bit_length()):
         kept = np.flatnonzero(lots < 0.5**halvings)
@@ -96,9 +101,10 @@ def fit_planes(cloud: Floats, k: int, searcher: Any, threads: int | None) -> Pla
         normals[pending[better]] = found[better]
         # In noise the nearest neighbours still surround a point, and stay the better ones.
         neighbors[pending[is_plane & was_line]] = kept[wider[is_plane & was_line]]
+        across_lines[pending[is_plane & was_line]] = True
         on_line[pending[is_plane]] = in_ball[pending[is_plane]] = False
         pending = pending[~is_plane & (was_line | (halvings < _BALL_HALVINGS))]
-    return Planes(normals, neighbors, on_line, in_ball & ~on_line)
+    return Planes(normals, neighbors, across_lines, on_line, in_ball & ~on_line)
 
 
 def _look(

@@ -32,7 +32,7 @@ _GRAIN = 0.25
 _HALVINGS, _CLEARANCE = 5, 0.9
 # In local spacings: how far the mesh runs past an open edge, and the radius of a hole that closes.
 _OVERHANG, _HOLE = 1.0, 4.0
-# Above this share of points in thin parts, the patches are made larger.
+# Above this share of points in thin parts or on scan lines, the patches are made larger.
 _THIN_SHARE = 0.1
 # With fewer samples off the surface than this for each point, patches see no sign.
 _MIN_STEPS = 0.1
@@ -167,13 +167,13 @@ def reconstruct_surface(
             f"a step of {step:g} ends near other points almost everywhere; lower it to about the "
             f"points' spacing, {edge * np.median(spacings):.2g}, or leave it out"
         )
-    # In a thin part a patch holds two sheets, and needs enough of each.
-    has_thin_parts = np.mean(steps < spacings / 2) > _THIN_SHARE
+    # In a thin part a patch holds two sheets, and on a scan in lines two lines: enough of each.
+    needs_more = np.mean((steps < spacings / 2) | planes.across_lines) > _THIN_SHARE
     field = PartitionOfUnity(
         kernel=kernel,
         epsilon=epsilon and epsilon * edge,
         degree=2,
-        neighbors=128 if has_thin_parts else 64,
+        neighbors=128 if needs_more else 64,
         smoothing=smoothing * float(np.median(spacings)) ** 2,
         guard=False,
         searcher=searcher,
