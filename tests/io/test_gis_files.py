@@ -86,7 +86,9 @@ def test_packed_layers(tmp_path):
             archive.write(file, f"wells/{file.name}")
     (tmp_path / "b.gz").write_bytes(gzip.compress(save(WELLS, tmp_path / "b.geojson").read_bytes()))
     save(WELLS, tmp_path / "c.gdb", driver="OpenFileGDB")
-    for name in ("a.zip", "b.gz", "c.gdb"):
+    for file in tmp_path.glob("a.[!z]*"):
+        file.rename(tmp_path / f"new!{file.suffix}")
+    for name in ("a.zip", "b.gz", "c.gdb", "new!.shp"):
         found = read_points(tmp_path / name)
         assert_sites(found, atol=1e-3)
         assert found.crs == UTM

@@ -36,7 +36,6 @@ from ._points import (
     read_table,
     select as select,
     usable_rows as usable_rows,
-    warn_of_markers as warn_of_markers,
 )
 from .readers import (
     LasSource as LasSource,

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from .._markers import warn_of_markers
 from .._memory import require_memory
 from .._progress import current_callback
-from .._warnings import warn
 from ..grid import Grid
 from ._atomic import StrPath
 from ._columns import Columns, choose, choose_columns, find_columns, listing
@@ -20,17 +20,7 @@ from ._errors import FileFormatError
 from ._filters import Condition, Groups, find_groups, parse_condition, rows_meeting
 from .readers import ReadOptions, Source, Span, expand, open_source
 
-_USUAL_MARKERS = (
-    -999.0,
-    -999.25,
-    -9999.0,
-    -99999.0,
-    -999999.0,
-    -32767.0,
-    -32768.0,
-    9999.0,
-    99999.0,
-)
+_MARKER_SAMPLE = 2**16  # values; finding the distinct ones among all would take a sort
 _WORKING_COPIES = 2.5  # the table, a model's sorted copy of it, and an index
 
 
@@ -177,7 +167,8 @@ class Inputs:
             if np.isnan(low := np.fmin.reduce(column)):
                 raise FileFormatError(f"column {name!r} has no values; leave it out of --values")
             if check:
-                warn_of_markers(name, low, np.fmax.reduce(column))
+                sample = column[:: len(column) // _MARKER_SAMPLE + 1]
+                warn_of_markers(name, np.append(sample, [low, np.fmax.reduce(column)]))
         return Points(
             points,
             values,
@@ -353,15 +344,6 @@ def usable_rows(block: NDArray, dims: int, fields: int | None = None) -> NDArray
         return block
     values = absent[:, dims:][:, :fields]
     return block[~(absent[:, :dims].any(axis=1) | (values.all(axis=1) & bool(values.size)))]
-
-
-def warn_of_markers(field: str, low: float, high: float) -> None:
-    for extreme in {float(low), float(high)}:
-        if extreme in _USUAL_MARKERS or abs(extreme) >= 1e30:
-            warn(
-                f"{field} reaches {extreme:g}, which often marks a missing value; if it does "
-                f"here, pass --nodata {extreme!r}"
-            )
 
 
 def _grown(array: NDArray, used: int, rows: int) -> NDArray:

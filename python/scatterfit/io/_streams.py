@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import glob
 import gzip
 import io
 import lzma
@@ -91,9 +92,16 @@ class Stream:
         """A name by which GDAL finds the content, and the files that belong beside it."""
         if self.member is not None:
             yield f"/vsizip/{{{self.content!s}}}/{self.member}"
+        elif (path := self.plain_path) and path.is_file() and "!" in str(path):
+            # pyogrio takes what comes before this mark for an archive.
+            with tempfile.TemporaryDirectory(prefix="scatterfit-") as folder:
+                for file in path.parent.glob(f"{glob.escape(path.stem)}*"):
+                    if file.stem == path.stem and file.is_file():
+                        shutil.copyfile(file, Path(folder, f"content{file.suffix}"))
+                yield str(Path(folder, f"content{path.suffix}"))
         else:
-            with self.as_file() as path:
-                yield path
+            with self.as_file() as name:
+                yield name
 
     def head(self, size: int) -> bytes:
         with reading(self.label, "a file"), self.open() as file:

@@ -13,6 +13,8 @@ from .._streams import Stream
 from ._geometry import GeometrySource
 from ._source import ArrowSource, ReadOptions, Source, Span, row_parts
 
+_KML_STYLE = ("tessellate", "extrude", "visibility", "drawOrder")
+
 
 def open_layer(stream: Stream, options: ReadOptions) -> Source:
     if stream.suffix == ".shp" and (path := stream.plain_path):
@@ -26,6 +28,10 @@ def open_layer(stream: Stream, options: ReadOptions) -> Source:
     return GeometrySource(layer, layer.geometry)
 
 
+class NoFeaturesError(FileFormatError):
+    """A file has no layer with features in it."""
+
+
 class _Layer(ArrowSource):
     """The attributes of one layer, and then its geometries as WKB."""
 
@@ -37,6 +43,8 @@ class _Layer(ArrowSource):
         with self._open(batch_size=1000) as (meta, reader):
             first = next(iter(reader), None)
             sample = pa.Table.from_batches([first] if first else [], reader.schema)
+        if not len(sample):
+            raise NoFeaturesError(f"{stream.label} has no features")
         self._geometry_name = meta["geometry_name"] or "wkb_geometry"
         located = self._geometry_name in sample.column_names
         position = sample.column_names.index(self._geometry_name) if located else None
@@ -45,8 +53,13 @@ class _Layer(ArrowSource):
         super().__init__(stream.label, options, sample)
         self.rows = facts["features"] if facts["features"] >= 0 else None
         self._can_skip = facts["driver"] in ("ESRI Shapefile", "GPKG")
-        if facts["driver"] in ("KML", "LIBKML"):
-            self.ancillary = [i for i, name in enumerate(self.columns) if name in _KML_STYLE]
+        self.ancillary = [
+            i
+            for i, (name, cells) in enumerate(zip(self.columns, sample.columns, strict=True))
+            # GPX has a score of fields, whether they are filled or not.
+            if (facts["driver"] == "GPX" and cells.null_count == len(cells))
+            or (facts["driver"].endswith("KML") and name in _KML_STYLE)
+        ]
 
     @contextmanager
     def _located(self) -> Iterator[str]:
@@ -76,7 +89,11 @@ class _Layer(ArrowSource):
     def _choose(self, path: str) -> tuple[str, dict[str, Any]]:
         import pyogrio
 
-        kinds, label = dict(pyogrio.list_layers(path).tolist()), self._stream.label
+        label = self._stream.label
+        try:
+            kinds = dict(pyogrio.list_layers(path).tolist())
+        except pyogrio.errors.DataSourceError as error:
+            raise NoFeaturesError(f"{label} cannot be read as a GIS file: {error}") from error
         if (wanted := self.options.sheet) is not None:
             names = [n for n in kinds if n.casefold() == wanted.strip().casefold()]
             names = names or [n for i, n in enumerate(kinds, 1) if str(i) == wanted]
@@ -96,7 +113,7 @@ class _Layer(ArrowSource):
                     if pyogrio.read_info(path, n, force_feature_count=True)["features"]
                 ]
             if not names:
-                raise FileFormatError(f"{label} has no features")
+                raise NoFeaturesError(f"{label} has no features")
         if len(names) != 1:
             raise FileFormatError(
                 f"{label} has the layers {', '.join(map(repr, kinds))}; choose one with --sheet"
@@ -127,6 +144,3 @@ class _Layer(ArrowSource):
         name = self._geometry_name if "geometry" in table.column_names else "geometry"
         position, crs = self.geometry
         return declare_geometry(table.set_column(position, name, table[position]), name, crs)
-
-
-_KML_STYLE = ("tessellate", "extrude", "visibility", "drawOrder")

@@ -14,12 +14,12 @@ _STARTS = {
     "numpy": rb"\x93NUMPY",
     "ply": rb"ply[\r\n]",
     "workbook": rb"\xd0\xcf\x11\xe0",
-    # TIFF, GRIB, Surfer, ESRI and GRASS text, and the grids of GMT 3.
-    "raster": rb"II[*+]\x00|MM\x00[*+]|GRIB|DS(AA\s|BB|RB)|CDF\x01.*xysize"
+    # TIFF, GRIB, Surfer, ESRI and GRASS text.
+    "raster": rb"II[*+]\x00|MM\x00[*+]|GRIB|DS(AA\s|BB|RB)"
     rb"|(?i:\s*(ncols\s+\d+\s+nrows|nrows\s+\d+\s+ncols)\s|north:\s*\S+\s+south:)",
     "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF",
-    # Shapefile, GeoPackage, FlatGeobuf, GeoJSON and its kin, KML, GPX and GML.
-    "gis": rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03"
+    # Shapefile, GeoPackage, FlatGeobuf, GeoJSON and its kin, KML, GPX, GML and GMT's layers.
+    "gis": rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03|# @VGMT"
     rb'|(\xef\xbb\xbf)?[\s\x1e]*\{.*"(features|geometry|coordinates|FeatureCollection|Topology)"'
     rb"|(\xef\xbb\xbf)?\s*<.*(<kml|<gpx|opengis\.net/gml)",
 }
@@ -39,6 +39,7 @@ _UNREADABLE = {
         "a VTK file",
         "meshio convert mesh.vtk mesh.ply",
     ),
+    rb"(?s)CDF\x01.*xysize": ("a grid of GMT 3", "gmt grdconvert old.grd new.nc"),
     rb"ZLAS": ("Esri's zLAS", "Esri's EzLAS, to LAS"),
     rb"!CBD": ("a Geosoft database", "the XYZ export of Oasis montaj"),
     rb"AC10[0-9][0-9]\x00": ("an AutoCAD drawing", "dwg2dxf drawing.dwg"),
@@ -58,7 +59,7 @@ def kind_of(head: bytes, suffix: str) -> str | None:
     # USGS DEM has no mark, but is blocks of 1,024 characters; sonar BAG is HDF5 that GDAL knows.
     if suffix == ".bag" or (suffix == ".dem" and b"\n" not in head[:800]):
         return "raster"
-    if suffix == ".tab" and head.lower().startswith(b"!table"):
+    if suffix == ".kmz" or (suffix == ".tab" and head.lower().startswith(b"!table")):
         return "gis"
     found = (kind for kind, start in _STARTS.items() if re.match(start, head, re.DOTALL))
     return next(found, _ENDINGS.get(suffix))

@@ -21,7 +21,7 @@ from .._streams import Stream, detect_encoding
 from ._delimited import TextSource
 from ._excel import open_workbook
 from ._geometry import GeometrySource, with_geometry
-from ._gis import open_layer
+from ._gis import NoFeaturesError, open_layer
 from ._kinds import HEAD_BYTES, kind_of, refuse_unreadable
 from ._las import LasSource
 from ._netcdf import NetcdfSource
@@ -87,6 +87,8 @@ def open_source(path: StrPath, options: ReadOptions) -> Source:
 
 def _recognise(stream: Stream, options: ReadOptions) -> Source:
     head = stream.head(HEAD_BYTES)
+    if not options.skip_rows:  # which may be meant to pass over just such a header
+        refuse_unreadable(stream.label, head)
     kind = kind_of(head, stream.suffix)
     if kind == "zip":
         return _open_zip(stream, options)
@@ -114,10 +116,8 @@ def _recognise(stream: Stream, options: ReadOptions) -> Source:
         return PlySource(stream, options)
     if kind == "workbook":
         return with_geometry(open_workbook(stream, options))
-    if not options.skip_rows:  # which may be meant to pass over just such a header
-        refuse_unreadable(stream.label, head)
-    wide = options.encoding or detect_encoding(head)
-    if wide or len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) <= 8:
+    binary = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 8 or 5 * head.count(0) > len(head)
+    if options.encoding or detect_encoding(head) or not binary:
         return with_geometry(TextSource(stream, options))
     try:
         return RasterSource(stream, options)
@@ -131,11 +131,10 @@ def _recognise(stream: Stream, options: ReadOptions) -> Source:
 def _open_gis(stream: Stream, options: ReadOptions) -> Source:
     try:
         return open_layer(stream, options)
-    except FileFormatError:
+    except NoFeaturesError:
         if stream.head(6) == b"SQLite":  # a GeoPackage may hold a raster instead
             with contextlib.suppress(FileFormatError):
-                if b"gpkg_tile_matrix" in stream.head(2**20) and options.sheet is None:
-                    return RasterSource(stream, options)
+                return RasterSource(stream, options)
         raise
 
 

@@ -1,5 +1,6 @@
 """A table with a geometry as a layer for a GIS, through GDAL."""
 
+import shutil
 import tempfile
 import warnings
 from pathlib import Path
@@ -48,7 +49,7 @@ def write_layer(path: StrPath, table: pa.Table, driver: str, crs: str | None) ->
     check_output(path)
     target = Path(path)
     with (
-        tempfile.TemporaryDirectory(prefix=".scatterfit-", dir=target.parent) as folder,
+        tempfile.TemporaryDirectory(prefix="scatterfit-") as folder,
         warnings.catch_warnings(record=True, action="always") as caught,
     ):
         main = Path(folder, f"layer{target.suffix.lower()}")
@@ -68,7 +69,7 @@ def write_layer(path: StrPath, table: pa.Table, driver: str, crs: str | None) ->
         written = {file.suffix: file for file in Path(folder).iterdir()}
         for suffix, file in written.items():
             with replacing(target if file == main else target.with_suffix(suffix)) as partial_file:
-                file.replace(partial_file)
+                shutil.move(file, partial_file)
     if ".shp" in written:
         for suffix in set(_STALE) - set(written):
             target.with_suffix(suffix).unlink(missing_ok=True)

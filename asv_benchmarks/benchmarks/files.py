@@ -1,0 +1,55 @@
+"""Time of reading sites from each kind of file, and of writing grids."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import scatterfit as sf
+from scatterfit import io
+
+from .common import SMOKE
+
+ROWS, EDGE = (2_000, 100) if SMOKE else (1_000_000, 2_000)
+
+
+class _InFolder:
+    def setup(self, name):
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = Path(self.folder.name, name)
+
+    def teardown(self, _):
+        self.folder.cleanup()
+
+
+class Read(_InFolder):
+    params = (["a.csv", "aligned.xyz", "a.parquet", "a.gpkg"],)
+    param_names = ("file",)
+    timeout = 300
+
+    def setup(self, name):
+        super().setup(name)
+        rows = (1000 * np.random.default_rng(0).random((ROWS, 3))).round(2)
+        if name == "aligned.xyz":
+            np.savetxt(self.path, rows, "%10.2f", header="x y z")
+        else:
+            io.write_table(self.path, dict(zip("xyz", rows.T, strict=True)), points=rows[:, :2])
+
+    def time_read(self, _):
+        io.read_points(self.path, values="z")
+
+    def time_read_where(self, _):
+        io.read_points(self.path, values="z", where="z<500")
+
+
+class Write(_InFolder):
+    params = (["a.tif", "a.cog.tif", "a.nc"],)
+    param_names = ("file",)
+
+    def setup(self, name):
+        super().setup(name)
+        self.grid = sf.Grid([(0, 9), (0, 9)], shape=EDGE)
+        self.values = np.outer(*np.sin(self.grid.axes))
+
+    def time_write(self, _):
+        io.write_grid(self.path, self.grid, self.values)
