@@ -138,7 +138,8 @@ class Inputs:
     def read(self, check: bool = True) -> Points:
         """With `check`, values that look like markers of missing ones draw a warning."""
         dims, count = len(self.coords), len(self.fields)
-        expected = sum(selection.source.rows or 0 for selection in self.selections)
+        total = sum(selection.source.rows or 0 for selection in self.selections)
+        expected = 0 if self.selections[0].conditions else total  # which may keep few rows
         _require_room(expected, self.width)
         spans = [slice(0, dims), slice(dims, dims + count), slice(dims + count, self.width)]
         arrays = [np.empty((0, span.stop - span.start)) for span in spans]
@@ -156,8 +157,8 @@ class Inputs:
                 for array, span in zip(arrays, spans, strict=True):
                     array[kept:stop] = block[:, span]
                 kept = stop
-                if expected and (report := current_callback()):
-                    report(min(seen / expected, 1))
+                if total and (report := current_callback()):
+                    report(min((seen + left_out.total() + selection.source.filtered) / total, 1))
             left_out += selection.source.left_out
         pa.default_memory_pool().release_unused()
         if not kept:
