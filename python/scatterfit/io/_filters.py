@@ -61,7 +61,7 @@ class Condition:
         if isinstance(self.target, np.datetime64):
             known = ~is_missing(words, source.options.markers).to_numpy(zero_copy_only=False)
             dates = np.full(len(words), "NaT", self.target.dtype)  # a day stands for all its hours
-            parsed = parse_dates(words.filter(known))
+            parsed = parse_dates(words.filter(pa.array(known)))
             if parsed is None:
                 raise FileFormatError(
                     f"{source.label}: --where {self.text} needs dates, and the column holds other "
@@ -159,7 +159,8 @@ def rows_meeting(
             source.left_out["failing --where"] += len(keep) - int(keep.sum())
             block = block[keep]
             chosen = [
-                key[keep] if isinstance(key, np.ndarray) else key.filter(keep) for key in chosen
+                key[keep] if isinstance(key, np.ndarray) else key.filter(pa.array(keep))
+                for key in chosen
             ]
         yield block, chosen
 

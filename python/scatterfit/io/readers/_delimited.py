@@ -334,7 +334,7 @@ class TextSource(Source):
         if not self.numeric[0]:
             comment = comment & (ragged | self._lacks_numbers(cells, starts, comment & ~ragged))
         if (short := (ragged | self.numeric[0]) & (lengths <= 2)).any():
-            labels = pc.match_substring_regex(first.filter(short), LINE_LABEL)
+            labels = pc.match_substring_regex(first.filter(pa.array(short)), LINE_LABEL)
             comment[short] |= labels.to_numpy(zero_copy_only=False)
         starts, lengths, lines, ragged = (a[~comment] for a in (starts, lengths, lines, ragged))
         if ragged.any() and self._layout.may_touch and not parted:

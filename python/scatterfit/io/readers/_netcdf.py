@@ -134,7 +134,7 @@ class NetcdfSource(Source):
                 if self.grid and values and not self.options.every_row:
                     keep = ~np.isnan(block[:, values]).all(axis=1)
                     self.left_out[NO_DATA] += int(np.count_nonzero(~keep))
-                    block, cells = block[keep], [column.filter(keep) for column in cells]
+                    block, cells = block[keep], [column.filter(pa.array(keep)) for column in cells]
                 yield block, cells
 
     def table(self, verbatim: bool = False) -> pa.Table:
