@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import Floats, as_floats, as_sites, as_values, name_rows
+from ._arrays import Floats, as_floats, as_sites, name_rows
 from ._checks import choice
 from ._runtime import call
 from .grid import Grid
@@ -67,7 +67,9 @@ def block_reduce(
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a scatterfit.Grid, not {type(grid).__name__}")
     sites = as_sites(points)
-    given = as_values(values, sites)
+    given = as_floats("values", values)
+    if given.shape[:1] != (len(sites),) or not given.size:
+        raise ValueError(f"there are {len(sites):,} points, but values of shape {given.shape}")
     if grid.ndim != sites.shape[1]:
         raise ValueError(f"the grid has {grid.ndim} axes, but the sites have {sites.shape[1]}")
     _core.bounds(call(threads, sites.size), sites)  # names the rows that are not finite

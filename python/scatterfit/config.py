@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ._checks import choice
+from ._warnings import warn
 from .models import MODEL_CLASSES, Model
 from .search import parse_searcher
 
@@ -39,6 +40,8 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid {kind[1:].upper()}: {error}") from None
     if not isinstance(settings, dict):
         raise ValueError(f'{path} must hold one object of settings, such as {{"method": "mls"}}')
+    if not settings:
+        warn(f"{path} holds no settings, so the defaults are used")
     return settings
 
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import io
+import json
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,3 +49,9 @@ def write_sites(path="sites.csv", names=("x", "y", "z"), count=400, low=(0, 0), 
     table = pd.DataFrame(np.column_stack([points, plane(*points.T)]), columns=names)
     table.to_csv(path, index=False)
     return table
+
+
+def write_polygon(path, polygon):
+    """As GeoJSON, which is in WGS 84."""
+    feature = {"type": "Feature", "properties": {}, "geometry": polygon.__geo_interface__}
+    Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))

@@ -11,18 +11,22 @@ import rasterio
 import xarray as xr
 from cli_helpers import run
 
-PAGE = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
-SECTION = PAGE.split("## Real surveys")[1].split("\n## ")[0]
+DOCS = Path(__file__).parents[2] / "docs"
+COMMANDS, RASTERS = (
+    (DOCS / f"{n}.md").read_text(encoding="utf-8") for n in ("commands", "rasters")
+)
+SECTION = COMMANDS.split("## Real surveys")[1].split("\n## ")[0]
 
 
 @pytest.fixture
 def follow(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def follow(name):
+    def follow(name, text=SECTION):
         """Run the manual's commands that read this file, and return all that they print."""
-        (tmp_path / name).symlink_to(data / name)
-        lines = [line for line in re.findall("^scatterfit (.*)", SECTION, re.M) if name in line]
+        if not Path(name).exists():
+            Path(name).symlink_to(data / name)
+        lines = [line for line in re.findall("^scatterfit (.*)", text, re.M) if name in line]
         return "".join(text for line in lines for text in run(line))
 
     return follow
@@ -55,7 +59,11 @@ def test_lidar(follow):
 
 
 def test_rainfall(follow):
-    assert re.search(r"rainfall +mls +\d\d\.", follow("sic97.csv"))
+    said = follow("sic97.csv")
+    assert re.search(r"rainfall +mls +\d\d\.", said)
+    assert 85 < float(re.search(r"rainfall +kriging .* (\S+)%", said)[1]) < 100
+    with rasterio.open("rain.tif") as file:
+        assert file.descriptions == ("rainfall", "uncertainty")
 
 
 def test_dose_rates(follow):
@@ -72,3 +80,49 @@ def test_nodes(follow):
 def test_bunny(follow):
     assert "35,947 used" in follow("bun_zipper.ply")
     assert Path("bunny.stl").stat().st_size > 50 * 50_000
+
+
+def test_ground_and_surface_models(follow):
+    follow("autzen_trim.laz", RASTERS)
+    with rasterio.open("dtm.tif") as ground, rasterio.open("dsm.cog.tif") as surface:
+        assert (ground.transform, ground.crs) == (surface.transform, surface.crs)
+        assert surface.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert ground.read(2).sum() == 26_107
+        heights = (surface.read(1) - ground.read(1))[ground.read(2) > 0]
+    assert 0 < np.median(heights) < 1
+    assert 80 < heights.max() < 120  # trees, in feet
+
+
+def test_the_national_grid(follow):
+    assert "warning" not in follow("britain-magnetic.csv.xz", RASTERS)
+    with rasterio.open("britain.tif") as file:
+        assert (file.crs.to_epsg(), file.res, file.bounds.left % 2000) == (27700, (2000, 2000), 0)
+        birmingham, north_sea = file.sample([(407_000, 287_000), (640_000, 1_000_000)])
+    assert np.isfinite(birmingham)
+    assert np.isnan(north_sea)
+
+
+def test_days(follow):
+    follow("sic2004.csv", RASTERS)
+    days = [f"day{n:02}" for n in range(1, 11)]
+    long = pd.read_csv("sic2004.csv").melt(["x", "y"], days, "day", "dose").dropna()
+    long.to_csv("sic2004-long.csv", index=False)
+    follow("sic2004-long.csv", RASTERS)
+    dose, wide = xr.load_dataset("dose.nc").dose, xr.load_dataset("days.nc")
+    assert dose.day.values.tolist() == days
+    np.testing.assert_allclose(dose, [wide[day] for day in days])
+
+
+def test_a_hole_in_a_terrain_model(follow, data):
+    with rasterio.open(data / "SainteHelens.dem") as file:
+        truth, profile = file.read(1, masked=True), file.profile | {"driver": "GTiff"}
+    holed, hole = truth.filled(), np.s_[330:345, 150:165]
+    holed[hole] = profile["nodata"]
+    with rasterio.open("helens-hole.tif", "w", **profile) as file:
+        file.write(holed, 1)
+    follow("helens-hole.tif", RASTERS)
+    with rasterio.open("filled.tif") as file:
+        assert (file.transform, file.crs) == (profile["transform"], profile["crs"])
+        errors = np.abs(file.read(1) - truth)
+    assert errors[hole].max() < 0.3 * np.ptp(truth[hole])
+    assert np.ma.median(errors) < 0.1

@@ -3,7 +3,9 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import cKDTree
 
 import scatterfit as sf
+from scatterfit.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -154,6 +157,46 @@ def test_pictures(dims, rng):
         red, green, blue = picture[:, : picture.shape[1] // 3].T
         yellow, purple = green - blue > 0.6, (blue - green > 0.2) & (red > green)
         assert np.nonzero(yellow)[1].max() < np.nonzero(purple)[1].min()
+
+
+def test_a_picture_marks_and_fades_what_is_not_to_be_trusted():
+    def pixels(options):
+        run(f"grid sites.csv -o a.npz --spacing 0.2 --plot a.png {options}")
+        picture = imread("a.png")[..., :3]
+        red, green, blue = picture[:, : picture.shape[1] // 2].T
+        marked = (red > 0.95) & (green < 0.3)
+        return marked.sum(), ((np.ptp([red, green, blue], axis=0) - 0.1) ** 2 < 0.07**2).sum()
+
+    marked, pale = pixels("--bounds 1,11,1,9")
+    assert marked == 0
+    assert pixels("--bounds 0,20,0,10 --clip data")[1] > pale + 20_000
+    assert pixels("--bounds -1,13,-1,11 --set guard=false")[0] > 100
+
+
+def test_pictures_ignore_the_users_typesetting():
+    run("grid sites.csv -o a.npz --spacing 1 --plot a.png")
+    with matplotlib.rc_context({"text.usetex": True, "axes.formatter.use_mathtext": True}):
+        run("grid sites.csv -o a.npz --spacing 1 --plot b.png")
+    assert_array_equal(imread("a.png"), imread("b.png"))
+
+
+def test_tolerance_is_suggested_and_kept(sites):
+    sites.assign(z=np.sin(sites.x) * sites.y)[:60].to_csv("a.csv", index=False)
+    line = "grid a.csv --shape 1500,1400 --method shepard --neighbors 8"
+    assert "--tolerance 0.0" in run(f"{line} -o a.npz")[1]
+    assert "--tolerance" not in run(f"{line} -o b.npz --tolerance 0.01")[1]
+    assert 0 < np.abs(np.load("a.npz")["z"] - np.load("b.npz")["z"]).max() < 0.05
+
+
+def test_a_name_with_brackets_is_no_pattern(monkeypatch):
+    write_sites("tile[1].csv", count=30)
+    write_sites("tile1.csv", count=50)
+    monkeypatch.setattr(sys, "argv", ["scatterfit", "fit", "tile[1].csv", "-o", "model"])
+    # Only the argument parser is told that this is Windows.
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert sf.load("model").n_sites_ == 30
 
 
 @pytest.mark.parametrize(

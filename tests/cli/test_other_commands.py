@@ -105,6 +105,55 @@ def test_surface(columns, rng):
 
 
 def test_demo():
-    out = run("demo")[0]
+    out = run("demo --sample survey.csv")[0]
+    err = run("grid survey.csv -o a.tif --shape 200,200")[1]
+    assert "20,000 used" in err
+    assert "warning" not in err
     assert 5 < float(re.search(r"RMSE (\S+) m", out)[1]) < 20
     assert Path("demo.png").exists()
+
+
+def test_smooth_keeps_the_other_columns(rng):
+    normals = rng.normal(size=(3000, 3))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    cloud = pd.DataFrame(normals * rng.normal(1, 0.01, (3000, 1)), columns=["x", "y", "z"])
+    cloud = cloud.assign(label=[f"p{i}" for i in range(3000)])
+    cloud.loc[5, "x"] = np.nan
+    cloud.to_csv("ball.csv", index=False)
+    assert "1 could not be fitted" in run("smooth ball.csv -o a.csv")[1]
+    found = pd.read_csv("a.csv")
+    assert found.label.equals(cloud.label)
+    assert_allclose(found.iloc[5, 1:3].astype(float), cloud.iloc[5, 1:3].astype(float))
+    assert np.nanstd(np.linalg.norm(found[["x", "y", "z"]], axis=1)) < 0.005
+
+
+@pytest.mark.parametrize(("towards", "sign"), [("up", 1), ("6,5,-100", -1)])
+def test_surface_towards(towards, sign):
+    run(f"surface sites.csv -o a.ply --resolution 12 --towards {towards}")
+    mesh = plyfile.PlyData.read("a.ply")
+    corners = np.array(mesh["vertex"].data.tolist())[np.stack(mesh["face"]["vertex_indices"])]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    assert np.sign(normals[:, 2].sum()) == sign
+
+
+def test_robust_fits_count_their_rejections(sites):
+    sites.loc[[10, 200, 300], "z"] += 500
+    sites.to_csv("a.csv", index=False)
+    for command in ("grid a.csv -o a.npz --shape 20,20", "fit a.csv -o model"):
+        assert "z: 3 of 400 sites were rejected" in run(f"{command} --set robust=true")[1]
+
+
+def test_kriging_gives_the_librarys_error_bars(sites, rng):
+    sites["z"] = np.sin(sites.x) + rng.normal(0, 0.1, 400)
+    sites.to_csv("a.csv", index=False)
+    model, options = sf.Kriging().fit(sites[["x", "y"]], sites.z), "--layers uncertainty"
+    err = run(f"grid a.csv -o a.npz --method kriging {options} --spacing 1 --plot a.png")[1]
+    assert "nugget" in err
+    found = np.load("a.npz")
+    expected = model.predict(sf.Grid([(0, 12), (0, 10)], spacing=1), return_std=True)
+    assert_allclose((found["z"], found["uncertainty"]), expected, atol=1e-7)
+    run(f"predict a.csv --at a.csv -o b.csv --method kriging {options}")
+    expected = model.predict(sites[["x", "y"]], return_std=True)[1]
+    assert_allclose(pd.read_csv("b.csv").z_uncertainty, expected, atol=1e-7)
+    (score,) = json.loads(run("validate a.csv --method kriging --json")[0])["scores"]
+    assert 0.88 < score["coverage"] < 1

@@ -17,6 +17,7 @@ from ._fit import fit
 from ._info import info
 from ._options import with_option_groups
 from ._predict import predict
+from ._smooth import smooth
 from ._surface import surface
 from ._validate import validate
 from .grid import grid
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (grid, predict, fit, validate, surface, info, demo):
+for _command in (grid, predict, fit, validate, surface, smooth, info, demo):
     app.command(no_args_is_help=_command is not demo)(with_option_groups(_command))
 
 
@@ -60,7 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
-            app(arguments, prog_name="scatterfit")
+            # Patterns are expanded by the readers, which first look for a file of that very name.
+            app(arguments, prog_name="scatterfit", windows_expand_args=False)
     except (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError) as error:
         if os.environ.get("SCATTERFIT_TRACEBACK"):
             raise

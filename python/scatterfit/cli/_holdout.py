@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from .._progress import progress_share
 from .._warnings import warn
 from ..config import from_config, read_config
 from ..io import distinct
-from .sites import LoadedSites, box
+from ._models import has_uncertainty, predict
+from ._options import Columns
+from .sites import Batch, box, check_weights
 
 _BLOCKS = 400
+_INTERVAL = 1.959964  # standard deviations that hold 95% of a normal distribution
 
 
 class _Baseline:
@@ -25,8 +28,9 @@ class _Baseline:
     def __init__(self, method: str) -> None:
         self._method = method
 
-    def fit(self, points: NDArray, values: NDArray) -> "_Baseline":
-        self._points, self._values = points, values
+    def fit(self, points: NDArray, values: NDArray, sample_weight: Any = None) -> "_Baseline":
+        """An interpolant passes through every site, whatever its weight."""
+        self._points, self._values = points, values.reshape(len(points), -1)
         return self
 
     def predict(self, queries: NDArray) -> NDArray:
@@ -40,9 +44,18 @@ class _Baseline:
 
 
 def candidates(
-    names: Sequence[str], configs: Sequence[Path], keywords: Mapping[str, Any], chosen: bool
+    names: Sequence[str],
+    configs: Sequence[Path],
+    keywords: Mapping[str, Any],
+    columns: Columns,
+    chosen: bool,
 ) -> dict[str, Any]:
     """Models by label. Unless they were `chosen`, those that refuse a keyword are left out."""
+
+    def build(settings: dict[str, Any]) -> Any:
+        check_weights(columns, model := from_config(settings | dict(keywords)))
+        return model
+
     models: list[Any] = []
     labels, refusals = [], []
     for name in names:
@@ -50,7 +63,7 @@ def candidates(
             models.append(_Baseline(name))
         else:
             try:
-                models.append(from_config({"method": name, **keywords}))
+                models.append(build({"method": name}))
             except (ValueError, TypeError) as error:
                 if chosen:
                     raise
@@ -61,7 +74,7 @@ def candidates(
         raise refusals[0]
     for path in configs:
         labels.append(path.stem)
-        models.append(from_config({**read_config(path), **keywords}))
+        models.append(build(read_config(path)))
     return dict(zip(distinct(labels), models, strict=True))
 
 
@@ -86,9 +99,15 @@ def assign_folds(
     return (np.random.default_rng(seed).permutation(groups) % folds)[group], size
 
 
-def score(models: Mapping[str, Any], sites: LoadedSites, fold: NDArray) -> list[dict[str, Any]]:
+def score(
+    models: Mapping[str, Any],
+    sites: Batch,
+    fields: Sequence[str],
+    fold: NDArray,
+    reduce: Callable[[Batch], Batch],
+) -> list[dict[str, Any]]:
     """A row for each field and model, best first, over the sites that every model predicted."""
-    errors, seconds, failures = {}, {}, set()
+    errors, deviations, seconds, failures = {}, {}, {}, set()
     ours = {name for name, model in models.items() if not isinstance(model, _Baseline)}
     for number, (name, model) in enumerate(models.items()):
         start = time.perf_counter()
@@ -97,7 +116,7 @@ def score(models: Mapping[str, Any], sites: LoadedSites, fold: NDArray) -> list[
                 progress_share(number / len(models), (number + 1) / len(models)),
                 warnings.catch_warnings(record=True) as caught,
             ):
-                errors[name] = _held_out(model, sites, fold) - sites.values
+                errors[name], deviations[name] = _held_out(model, sites, fold, reduce)
         except (ValueError, MemoryError, RuntimeError) as error:
             failures.add(name)
             if failures >= (ours or set(models)):
@@ -108,7 +127,7 @@ def score(models: Mapping[str, Any], sites: LoadedSites, fold: NDArray) -> list[
         if caught:
             warn(f"{name}: {caught[0].message}")
     scores = []
-    for i, field in enumerate(sites.labels.fields):
+    for i, field in enumerate(fields):
         known = ~np.isnan(sites.values[:, i])
         answered = {name: ~np.isnan(error[:, i]) for name, error in errors.items()}
         common = np.all([mask for mask in answered.values() if mask.any()] or [known], axis=0)
@@ -116,22 +135,35 @@ def score(models: Mapping[str, Any], sites: LoadedSites, fold: NDArray) -> list[
             {"field": field, "method": name}
             | _statistics(error[common & answered[name], i])
             | {"empty": int((known & ~answered[name]).sum()), "seconds": seconds[name]}
+            | {"coverage": _coverage(error[:, i], deviations[name][:, i])}
             for name, error in errors.items()
         ]
         scores += sorted(rows, key=lambda row: np.inf if row["rmse"] is None else row["rmse"])
     return scores
 
 
-def _held_out(model: Any, sites: LoadedSites, fold: NDArray) -> NDArray:
-    result = np.empty_like(sites.values)
+def _held_out(
+    model: Any, sites: Batch, fold: NDArray, reduce: Callable[[Batch], Batch]
+) -> tuple[NDArray, NDArray]:
+    """The errors, and the standard deviations that the model claimed for them, or NaN."""
+    results = np.full((2, *sites.values.shape), np.nan)
     folds = fold.max() + 1
     for number in range(folds):
         out = fold == number
         with progress_share(number / folds, (number + 0.5) / folds):
-            model.fit(sites.points[~out], sites.values[~out])
+            reduce(sites.rows(~out)).fit(model)
         with progress_share((number + 0.5) / folds, (number + 1) / folds):
-            result[out] = model.predict(sites.points[out])
-    return result
+            found = predict(model, sites.points[out], has_uncertainty(model))
+        for result, part in zip(results, found, strict=False):
+            result[out] = part.reshape(-1, len(sites.slots))
+    return results[0] - sites.values, results[1]
+
+
+def _coverage(errors: NDArray, deviations: NDArray) -> float | None:
+    """The share of held-out values that lay within their 95% interval."""
+    judged = ~np.isnan(errors + deviations)
+    held = np.abs(errors[judged]) <= _INTERVAL * deviations[judged]
+    return float(held.mean()) if len(held) else None
 
 
 def _statistics(errors: NDArray) -> dict[str, Any]:

@@ -17,7 +17,7 @@ def info(paths: TablesOrModel, reading: Reading) -> None:
     """Describe tables, point clouds and saved models."""
     from ..io import expand, is_model, open_source
 
-    options = replace(reading.options(), skip_bad=True)
+    options = replace(reading.options(), skip_bad=True, keep_noise=True)
     for number, path in enumerate(expand(paths)):
         lines = _of_model(path) if is_model(path) else _of_table(open_source(path, options))
         print("\n" * bool(number) + printable("\n".join(lines)))

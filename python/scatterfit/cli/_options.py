@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._block_reduce import REDUCTIONS
+from .._checks import choice
+
 if TYPE_CHECKING:
     from ..io import ReadOptions
 
@@ -35,6 +38,9 @@ TablesOrModel = Annotated[
     list[str], inputs("Tables, point clouds or patterns (- is standard input), or a saved model.")
 ]
 Plot = Annotated[Path | None, option("PNG", "Also draw a picture: .png, .jpg, .pdf or .svg.")]
+Where = Annotated[
+    list[str] | None, option("TEST", "Keep the rows where, say, 'kind=1'; repeatable.")
+]
 Text = str | None
 
 
@@ -43,6 +49,33 @@ class Columns:
     coords: Annotated[Text, option("X,Y", "Coordinate columns, by name or number from 1.")] = None
     values: Annotated[Text, option("Z,...", "Value columns; each becomes a field.")] = None
     crs: Annotated[Text, option("CRS", "The coordinates' system, as EPSG:32610.", "--crs")] = None
+    to_crs: Annotated[Text, option("CRS", "Reproject the sites to this system first.")] = None
+    where: Where = None
+    by: Annotated[Text, option("COLUMN", "Fit each date, depth or group on its own.")] = None
+    weights: Annotated[Text, option("COLUMN", "How much each site counts.")] = None
+
+
+@dataclass
+class Blocks:
+    """Block reduction for the commands that make no grid."""
+
+    block: Annotated[
+        Text, option("HOW", "Reduce each cell's sites to their mean, median, min or max.")
+    ] = None
+    spacing: Annotated[Text, option("S", "The size of the cells of --block.")] = None
+
+    def __post_init__(self) -> None:
+        self.how, self.steps = reduction(self.block), numbers(self.spacing, "--spacing")
+        if self.how and not self.steps:
+            raise ValueError(f"--block {self.how} needs the size of the cells, as --spacing")
+        if self.steps and not self.block:
+            raise ValueError("here --spacing sizes the cells of --block; give both, or neither")
+
+
+def reduction(block: str | None) -> str | None:
+    """The statistic that --block names, if any."""
+    how = None if block is None else choice("--block", block.lower(), (*REDUCTIONS, "none"))
+    return None if how == "none" else how
 
 
 @dataclass
@@ -58,7 +91,9 @@ class Reading:
     decimal: Annotated[Text, option("MARK", "The decimal mark: point or comma.")] = None
     encoding: Annotated[Text, option("NAME", "The text's encoding, such as cp1251.")] = None
     skip_rows: Annotated[int, option("N", "Lines to pass over at the top of a table.")] = 0
-    sheet: Annotated[Text, option("NAME", "The sheet of a workbook, by name or number.")] = None
+    sheet: Annotated[
+        Text, option("NAME", "The sheet of a workbook, or the layer of a GIS file.")
+    ] = None
 
     def options(self) -> "ReadOptions":
         from ..io import ReadOptions
@@ -111,7 +146,7 @@ class Settings:
 @dataclass
 class Method(Settings):
     method: Annotated[
-        Text, option("NAME", "mls, shepard, partition_of_unity, ...  [default: mls]")
+        Text, option("NAME", "mls, kriging, partition_of_unity, ...  [default: mls]")
     ] = None
     config: Annotated[Path | None, option("FILE", "The model's settings, as TOML or JSON.")] = None
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..io import by_extension, check_output, require
 from ._console import Report
 
+_ROUNDING = 1e-12
 _PICTURES = dict.fromkeys((".png", ".jpg", ".jpeg", ".pdf", ".svg"))
 
 
@@ -33,7 +34,7 @@ class Tally:
 
     def add(self, results: Sequence[NDArray]) -> None:
         for i, (result, (low, high)) in enumerate(zip(results, self._range, strict=False)):
-            slack = 1e-12 * max(abs(low), abs(high))
+            slack = _ROUNDING * max(abs(low), abs(high))
             outside = np.count_nonzero((result < low - slack) | (result > high + slack))
             self._counts[i] += result.size, np.count_nonzero(np.isnan(result)), outside
             self._seen[i] = (
@@ -50,6 +51,12 @@ class Tally:
                 f"{name} {span}of {total:,} {unit}, {empty:,} empty and {outside:,} outside the "
                 f"data's range ({low:.6g} to {high:.6g})",
             )
+            if low >= 0 and seen[0] < -_ROUNDING * high:
+                report.line(
+                    "note",
+                    f"{name} is never negative in the data, but falls to {seen[0]:.4g} here; "
+                    "--clip 0,none or --clip data prevents that",
+                )
         if len(rows) > 10:
             report.line("result", f"and {len(rows) - 10} more fields")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from ._console import Report
-from ._options import Plot, Reading, Tables, Text, option, output
+from ._options import Plot, Reading, Tables, Text, Where, numbers, option, output
 
 if TYPE_CHECKING:
     from ..io import Source
@@ -25,6 +25,10 @@ def surface(
     normals: Annotated[
         Text, option("NX,NY,NZ", "Columns of normals, or 'estimate'.  [default: any in the file]")
     ] = None,
+    towards: Annotated[
+        Text, option("up|X,Y,Z", "Turn estimated normals upwards, or to the scanner's place.")
+    ] = None,
+    where: Where = None,
     plot: Plot = None,
     reading: Reading,
 ) -> None:
@@ -39,6 +43,10 @@ def surface(
     paths = expand(paths)
     by_extension(path, MESH_FORMATS, "a mesh")
     check_outputs(paths, path, plot)
+    viewpoint = "up" if (towards or "").lower() == "up" else numbers(towards, "--towards")
+    if viewpoint and normals not in (None, "estimate"):
+        raise ValueError("--towards turns estimated normals; leave out --normals")
+    normals = "estimate" if viewpoint else normals
     sources = [open_source(name, reading.options()) for name in paths]
     if normals is None:
         shared = set.intersection(*(set(map(fold, source.columns)) for source in sources))
@@ -46,19 +54,20 @@ def surface(
         if coords is None and all(map(_ends_in_unit_vectors, sources)):
             normals = normals or "4,5,6"
     normal_columns = [] if normals in (None, "estimate") else normals
-    inputs = select(sources, coords, normal_columns, 3)
+    inputs = select(sources, coords, normal_columns, 3, where=where or ())
     if len(inputs.coords) != 3 or len(inputs.fields) not in (0, 3):
         raise ValueError("a surface needs three columns in --coords, and three in --normals")
     with report.step("read"):
         cloud = inputs.read()
     given = ", ".join(cloud.fields) or "estimated"
     report.line("columns", f"coordinates {', '.join(cloud.coords)}; normals {given}")
-    report_rows(report, len(cloud.points), cloud.skipped, cloud.filtered, len(paths))
+    report_rows(report, len(cloud.points), cloud.skipped, cloud.left_out or {}, len(paths))
     with report.step("mesh"):
         mesh = scatterfit.reconstruct_surface(
             cloud.points,
             normals=np.nan_to_num(cloud.values) if cloud.fields else None,
             resolution=resolution,
+            towards=viewpoint,
         )
     report.line("mesh", f"{len(mesh.vertices):,} vertices, {len(mesh.faces):,} triangles")
     with report.step("write"):

@@ -6,15 +6,16 @@ from typing import Annotated, Any
 
 from ._console import Report, printable
 from ._info import aligned
-from ._options import Columns, Plot, Reading, Settings, Tables, flag, option, output
+from ._options import Blocks, Columns, Plot, Reading, Settings, Tables, flag, option, output
 
-_USUAL = ("mls", "shepard", "partition_of_unity", "nearest")
+_USUAL = ("mls", "kriging", "shepard", "partition_of_unity", "nearest")
 _COLUMNS = {
     "rmse": ".5g",
     "mae": ".5g",
     "bias": ".3g",
     "max": ".5g",
     "empty": ",",
+    "coverage": ".1%",
     "seconds": ".2f",
 }
 
@@ -45,14 +46,16 @@ def validate(
     path: Annotated[Path | None, output("Also write the scores: .json, .csv or .parquet.")] = None,
     plot: Plot = None,
     columns: Columns,
+    reduction: Blocks,
     settings: Settings,
     reading: Reading,
 ) -> None:
     """Compare methods by their error at held-out sites."""
     from ..io import TABLE_FORMATS, by_extension, expand
     from ._holdout import assign_folds, candidates, score
+    from ._models import block_cells
     from ._results import check_outputs
-    from .sites import LoadedSites, open_tables
+    from .sites import Batch, LoadedSites, open_tables, sharing_sites, slot_names, stacked
 
     report = Report()
     paths = expand(paths)
@@ -65,14 +68,28 @@ def validate(
     check_outputs([*paths, *(configs or [])], path, plot)
     names = [name.strip() for text in methods or [] for name in text.split(",")]
     chosen = bool(names or configs)
-    models = candidates(names if chosen else _USUAL, configs or [], settings.keywords(), chosen)
-    inputs = open_tables(paths, columns, reading, None, report)
-    sites = LoadedSites(inputs, columns.crs, settings, report)
-    fold, size = assign_folds(sites.points, folds, blocks, block_size, seed)
+    keywords = settings.keywords()
+    models = candidates(names if chosen else _USUAL, configs or [], keywords, columns, chosen)
+    sites = LoadedSites(open_tables(paths, columns, reading, None, report))
+    sites.prepare(columns, settings, report)
+    table = stacked(sharing_sites(sites.take_groups()))
+
+    def reduce(training: Batch) -> Batch:
+        if not reduction.how:
+            return training
+        cells = block_cells(reduction, sites.summary.bounds)
+        reduced = stacked(training.reduced(cells, reduction.how, settings.threads))
+        if reduced.slots != training.slots:
+            raise ValueError("a field has all its sites in one fold; use smaller blocks")
+        return reduced
+
+    if reduction.how:
+        report.line("block", f"fits take each cell's {reduction.how}, and are scored at the sites")
+    fold, size = assign_folds(table.points, folds, blocks, block_size, seed)
     split = f"{folds} folds of " + (f"blocks of edge {size:.4g}" if size else "scattered sites")
     report.line("split", split)
     with report.step("validate"):
-        scores = score(models, sites, fold)
+        scores = score(models, table, slot_names(sites.inputs, table.slots), fold, reduce)
     result = {
         "split": "blocks" if size else "scattered",
         "block_size": size,
@@ -83,6 +100,8 @@ def validate(
     }
     text = json.dumps(result, indent=2, allow_nan=False)
     print(text if as_json else printable(_as_table(scores)))
+    if any(row["coverage"] is not None for row in scores):
+        report.line("note", "coverage is the share of held-out values within their 95% interval")
     if path:
         _write(path, text, scores)
     if plot:
@@ -93,9 +112,12 @@ def validate(
 
 
 def _as_table(scores: list[dict[str, Any]]) -> str:
-    rows = [["field", "method", *_COLUMNS]]
+    columns = dict(_COLUMNS)
+    if all(row["coverage"] is None for row in scores):
+        del columns["coverage"]
+    rows = [["field", "method", *columns]]
     for row in scores:
-        cells = ("-" if row[key] is None else format(row[key], f) for key, f in _COLUMNS.items())
+        cells = ("-" if row[key] is None else format(row[key], f) for key, f in columns.items())
         rows.append([row["field"], row["method"], *cells])
     return "\n".join(aligned(rows, 2))
 

@@ -9,6 +9,7 @@ except ImportError as error:
 
 from ._census import take_census as take_census
 from ._grid import CHUNK_EDGE as CHUNK_EDGE, predict_grid, tiled_grid as tiled_grid
+from ._reduce import CellReducer as CellReducer
 from ._table import predict_table
 from ._tile_model import (
     check_settings as check_settings,

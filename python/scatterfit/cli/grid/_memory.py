@@ -1,42 +1,151 @@
 """The plan, run in one process."""
 
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._block_reduce import CellGroups, Cells
 from ..._memory import require_memory
+from ..._progress import progress_share
+from ...grid import Grid
 from ...io import write_fields
 from .._console import Report
-from .._models import fit_sites, load_model, saved_model
+from .._models import describe_model, findings, load_model, predict, reduce_groups, saved_model
 from .._results import split_fields
-from ..sites import LoadedSites
-from ._layers import compute_layers
+from ..sites import Batch, LoadedSites, sharing_sites, slot_names, wrap
+from ._layers import SUPPORT, Band, spread, support_layers
 from ._options import Request
 from ._plan import Plan, check_axes, open_inputs
 
+_FINDINGS = 10  # lines about single fits, of which --by may make thousands
+
 
 def run_in_memory(request: Request, report: Report) -> None:
-    sites = None
     if saved := saved_model(request.paths):
-        model, labels = load_model(saved, request.columns, request.method, report)
-        check_axes(labels.coords, request)
+        model, labels = load_model(
+            saved, request.columns, request.product.how, request.method, report
+        )
+        check_axes(labels.coords, len(labels.fields), request)
+        result = _Result(Plan(request, model, labels, None, report), report)
+        result.predict(model, tuple((field, 0) for field in range(len(labels.fields))), None)
     else:
         model = request.method.build()
-        inputs = open_inputs(request, model, report)
-        sites = LoadedSites(inputs, request.columns.crs, model, report, request.extent.centre)
-        labels = sites.labels
-    plan = Plan(request, model, labels, sites.summary if sites else None, report)
-    require_memory(
-        8 * plan.grid.size * len(plan.raster.fields),
-        f"a grid of {plan.grid.size:,} cells",
-        "raise --spacing, or write it tile by tile with --workers N",
-    )
-    if sites:
-        fit_sites(model, sites, report)
-    points = sites.points if sites and plan.layers else None
-    del sites
-    with report.step("predict"):
-        fields = split_fields(model.predict(plan.queries), len(labels.fields), plan.grid.ndim)
-    if plan.layers:
+        sites = LoadedSites(open_inputs(request, model, report))
+        sites.prepare(request.columns, model, report, request.extent.centre)
+        result = _Result(Plan(request, model, sites.labels, sites, report), report)
+        _fit_and_predict(model, sites, result, report)
+    del model
+    result.write()
+
+
+def _fit_and_predict(model: Any, sites: LoadedSites, result: "_Result", report: Report) -> None:
+    plan, batches = result.plan, sites.take_groups()
+    if plan.statistics:
         with report.step("layers"):
-            fields += compute_layers(plan.layers, model, plan.queries, points)
-    with report.step("write"):
-        write_fields(request.product.path, plan.raster, fields)
-    plan.add(tuple(slice(0, count) for count in plan.grid.shape), fields)
-    plan.finish()
+            result.summarise(batches, model.threads)
+    if plan.how:
+        batches = reduce_groups(batches, plan.cells, plan.how, model.threads, report)
+    batches = sharing_sites(batches)
+    count, said = len(batches), 0
+    for number in range(count):
+        batch = batches.pop(0)
+        with report.step("fit"), progress_share(number / count, (number + 1) / count):
+            batch.fit(model)
+        if not number:
+            report.line("model", describe_model(model))
+        for topic, text in findings(model, slot_names(sites.inputs, batch.slots)):
+            if (said := said + 1) <= _FINDINGS:
+                report.line(topic, text)
+        slots, points = batch.slots, batch.points if "distance" in plan.layers else None
+        del batch  # the model has its own copy
+        result.predict(model, slots, points)
+
+
+class _Result:
+    """The bands of the whole grid, with the groups of --by along a first axis."""
+
+    def __init__(self, plan: Plan, report: Report) -> None:
+        self.plan, self._report, self._groups = plan, report, plan.raster.level_count
+        self._arrays: dict[Band, NDArray] = {}
+        grids = f"{self._groups:,} grids" if self._groups > 1 else "a grid"
+        require_memory(
+            8 * plan.grid.size * len(plan.bands) * self._groups,
+            f"{grids} of {plan.grid.size:,} cells",
+            "raise --spacing, or write tile by tile with --workers N",
+        )
+
+    def summarise(self, groups: list[Batch], threads: int | None) -> None:
+        plan, cells = self.plan, Cells.of(self.plan.grid)
+        bands = [band for band in plan.bands if band.kind in plan.statistics]
+        for batch in groups:
+            found = CellGroups(cells, batch.points, threads)
+            table = found.summarise(plan.statistics, batch.values, batch.weights)
+            places = cells.indices(found.members(), threads)
+            for band, array in spread(bands, table, places, plan.grid.shape).items():
+                self._put(band, batch.slots[0][1], array)
+
+    def predict(
+        self, model: Any, slots: tuple[tuple[int, int], ...], sites: NDArray | None
+    ) -> None:
+        plan, pieces = self.plan, _as_fitted(self.plan, model)
+        asked = "uncertainty" in plan.layers, plan.product.tolerance
+        with self._report.step("predict"):
+            found = [predict(model, piece, *asked) for piece in pieces]
+        for kind, *parts in zip(("value", "uncertainty"), *found, strict=False):
+            whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            arrays = split_fields(whole, len(slots), plan.grid.ndim)
+            for (field, group), array in zip(slots, arrays, strict=True):
+                self._put(Band(kind, field), group, array)
+        names = [name for name in plan.layers if name in SUPPORT]
+        if names and (groups := [group for field, group in slots if not field]):
+            with self._report.step("layers"):
+                layers = np.hstack([support_layers(names, model, piece, sites) for piece in pieces])
+            for name, layer in zip(names, layers, strict=True):
+                for group in groups:
+                    self._put(Band(name), group, layer)
+
+    def write(self) -> None:
+        plan, whole = self.plan, tuple(slice(0, count) for count in self.plan.grid.shape)
+        arrays = {band: self._array(band) for band in plan.bands}
+        for group in range(self._groups):
+            plan.add(whole, {band: array[group] for band, array in arrays.items()}, group)
+        bands = [np.moveaxis(a, 0, -1) if plan.raster.by else a[0] for a in arrays.values()]
+        with self._report.step("write"):
+            write_fields(plan.product.path, plan.raster, bands)
+        plan.finish()
+
+    def _put(self, band: Band, group: int, array: NDArray) -> None:
+        if self._groups == 1:
+            self._arrays[band] = array[None]
+        else:
+            self._array(band)[group] = array
+
+    def _array(self, band: Band) -> NDArray:
+        if band not in self._arrays:
+            empty = 0.0 if band.kind == "count" else np.nan
+            self._arrays[band] = np.full((self._groups, *self.plan.grid.shape), empty)
+        return self._arrays[band]
+
+
+def _as_fitted(plan: Plan, model: Any) -> list[Grid]:
+    """The grid in runs of columns, with longitudes in the convention of the model's sites.
+
+    Sites from a table have been moved to the grid's convention, but a saved model's cannot be.
+    """
+    grid, span = plan.grid, plan.data_box[:1].T.copy()
+    if not plan.labels.degrees or getattr(model, "geographic", False):
+        return [grid]
+    if not wrap(span, float(np.mean(grid.bounds[0]))):
+        return [grid]
+    shifts = plan.data_box[0] - span[:, 0]
+    columns = grid.axes[0][:, None].copy()
+    if np.isclose(*shifts):
+        columns += shifts[0]
+    else:
+        wrap(columns, plan.data_box[0].mean())
+    edges, step, pieces = Cells.of(grid).edges, grid.spacing[0], []
+    for run in np.split(columns[:, 0], np.flatnonzero(np.diff(columns[:, 0]) < 0) + 1):
+        edges[0] = run[0] - step / 2, run[-1] + step / 2
+        pieces.append(Grid(edges, shape=(len(run), *grid.shape[1:])))
+    return pieces

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from .._options import Columns, Method, Plot, Reading, Text, flag, option, output
+from ..._checks import positive
+from .._options import Columns, Method, Plot, Reading, Text, flag, option, output, reduction
 from ._extent import Extent
 
 
@@ -12,10 +13,39 @@ from ._extent import Extent
 class Product:
     """What is to be written."""
 
-    path: Annotated[Path, output("The grid: .tif, .nc, .zarr, .csv, .parquet or .npz.")]
+    path: Annotated[
+        Path, output("The grid: .tif, .cog.tif, .asc, .nc, .zarr, .csv, .parquet or .npz.")
+    ]
     plot: Plot = None
-    layers: Annotated[Text, option("NAMES", "Extra layers: distance, neighbors or both.")] = None
+    layers: Annotated[
+        Text,
+        option(
+            "NAMES",
+            "Extra layers: count, mean, median, min, max or std of each cell's sites; distance, "
+            "neighbors, uncertainty.",
+        ),
+    ] = None
+    block: Annotated[
+        Text,
+        option(
+            "HOW",
+            "Reduce each cell's sites to their mean, median, min or max, or none.  "
+            "[default: mean where cells are crowded]",
+        ),
+    ] = None
+    mask: Annotated[
+        Text, option("hull|FILE", "Empty the cells outside the sites' hull, or these polygons.")
+    ] = None
+    tolerance: Annotated[
+        float | None, option("T", "Save time by interpolating between cells, to about T.")
+    ] = None
     float32: Annotated[bool, flag("--float32", "Store the values in half the space.")] = False
+
+    def __post_init__(self) -> None:
+        self.how = reduction(self.block)
+        self.polygons = None if (self.mask or "hull").lower() == "hull" else self.mask
+        if self.tolerance is not None:
+            positive("--tolerance", self.tolerance, zero=True)
 
     @property
     def dtype(self) -> str:

@@ -1,12 +1,23 @@
 """From the named files to checked and labelled sites, in memory or on a cluster."""
 
-from ._labels import Labels as Labels, label as label
+from ._batches import (
+    Batch as Batch,
+    fitted_together as fitted_together,
+    sharing_sites as sharing_sites,
+    stacked as stacked,
+)
+from ._checks import tell_of_model as tell_of_model
+from ._labels import Labels as Labels, settle_crs as settle_crs
 from ._longitudes import wrap as wrap
+from ._projection import Projection as Projection
+from ._queries import Queries as Queries
 from ._sites import (
     LoadedSites as LoadedSites,
     Move as Move,
     Sites as Sites,
+    check_weights as check_weights,
     open_tables as open_tables,
     report_rows as report_rows,
+    slot_names as slot_names,
 )
 from ._summary import Summary as Summary, box as box

@@ -1,10 +1,9 @@
 """The names and the coordinate system of the sites."""
 
 import importlib.util
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ... import io
@@ -17,36 +16,41 @@ class Labels:
     coords: tuple[str, ...]
     fields: tuple[str, ...]
     crs: str | None
-    degrees: bool  # whether the first two coordinates are longitude and latitude
+    degrees: bool = False  # whether the first two coordinates are longitude and latitude
+    swapped: bool = False  # whether the file had latitude or northing first
+    as_read: "Labels | None" = None  # before the sites were reprojected
 
 
-def label(
-    source: io.Inputs | Labels, bounds: NDArray, given_crs: str | None, model: Any, report: Report
+def settle_crs(
+    labels: Labels, bounds: NDArray, given: str | None, geographic: bool, report: Report
 ) -> Labels:
-    """Settle the CRS, and warn where it does not suit sites within `bounds`."""
-    geographic = getattr(model, "geographic", False)
-    crs = io.parse_crs(given_crs).to_string() if given_crs else source.crs
-    if source.crs and not io.same_crs(crs, source.crs):
+    """Apply --crs, and warn where the CRS does not suit sites within `bounds`."""
+    crs = io.parse_crs(given).to_string() if given else labels.crs
+    if labels.crs and not io.same_crs(crs, labels.crs):
         warn(
-            f"--crs contradicts the input's own CRS, {io.describe_crs(source.crs)}; the "
-            "coordinates are relabelled, not reprojected"
+            f"--crs contradicts the input's own CRS, {io.describe_crs(labels.crs)}; the "
+            "coordinates are only relabelled, and --to-crs reprojects them"
         )
-    if doubt := io.contradiction(crs, source.coords, bounds):
-        warn(doubt)
+    if doubt := io.contradiction(crs, labels.coords, bounds):
+        hint = given and "--to-crs" not in doubt
+        warn(doubt + "; --crs says what they are in, and --to-crs reprojects them" * bool(hint))
     degrees = io.could_be_degrees(bounds) and (
-        geographic or (io.is_geographic(crs) if crs else io.named_as_degrees(source.coords))
+        geographic or (io.is_geographic(crs) if crs else io.named_as_degrees(labels.coords))
     )
     if crs:
         report.line("crs", io.describe_crs(crs))
     elif degrees and importlib.util.find_spec("pyproj"):
         crs = io.WGS84
         report.line("crs", f"{io.describe_crs(crs)} is assumed; --crs names another")
-    if degrees and not geographic and (latitude := np.abs(bounds[1]).max()) > 45:
-        report.line(
-            "note",
-            f"at latitude {latitude:.0f} a degree east is {np.cos(np.radians(latitude)):.2f} of "
-            "a degree north",
-        )
-        if report.suggests_geographic:
-            report.line("hint", "--geographic measures distances on the sphere")
-    return Labels(source.coords, source.fields, crs, degrees)
+    return replace(labels, crs=crs, degrees=degrees)
+
+
+def projected(labels: Labels, crs: str) -> Labels:
+    """The labels of the same sites in another CRS."""
+    degrees = io.is_geographic(crs)
+    names: Any = labels.coords[:2]
+    if degrees != labels.degrees:
+        wanted = ("longitude", "latitude") if degrees else ("x", "y")
+        names = io.distinct(wanted, labels.coords[2:] + labels.fields)
+    coords = (*names, *labels.coords[2:])
+    return replace(labels, coords=coords, crs=crs, degrees=degrees, as_read=labels)

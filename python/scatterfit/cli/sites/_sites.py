@@ -1,61 +1,109 @@
 """The steps from rows to sites, which are the same wherever the rows are held."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...io import Inputs, open_inputs, parse_crs
+from ... import io
+from ..._hull import corners
+from ..._warnings import warn
 from .._console import Report
 from .._options import Columns, Reading
-from ._labels import label
+from ._batches import Batch, by_group
+from ._checks import check_strays, check_values, tell_of_model
+from ._labels import Labels, projected, settle_crs
 from ._longitudes import narrower_centre, wrap
+from ._projection import Projection, map_crs
 from ._summary import Summary
 
-Move = Callable[[NDArray], Any]  # changes (N, d) coordinates in place
+Move = Callable[[NDArray], Any]  # changes the coordinates, which are the first columns, in place
+
+
+def check_weights(columns: Columns, model: Any) -> None:
+    if columns.weights and "sample_weight" not in inspect.signature(model.fit).parameters:
+        raise ValueError(f"{model._method} takes no --weights; mls, shepard and kriging do")
 
 
 def open_tables(
     paths: Sequence[str], columns: Columns, reading: Reading, dims: int | None, report: Report
-) -> Inputs:
+) -> io.Inputs:
     if columns.crs:
-        parse_crs(columns.crs)
-    inputs = open_inputs(paths, columns.coords, columns.values, dims, reading.options())
-    report.line(
-        "columns", f"coordinates {', '.join(inputs.coords)}; values {', '.join(inputs.fields)}"
+        io.parse_crs(columns.crs)
+    if columns.to_crs:
+        map_crs(columns.to_crs)
+    inputs = io.open_inputs(
+        paths,
+        columns.coords,
+        columns.values,
+        dims,
+        reading.options(),
+        where=columns.where or (),
+        by=columns.by,
+        weights=columns.weights,
     )
-    for note in inputs.notes[:5]:
+    text = f"coordinates {', '.join(inputs.coords)}; values {', '.join(inputs.fields)}"
+    report.line("columns", text + f"; weights {inputs.weights}" * bool(inputs.weights))
+    if inputs.by:
+        names = group_names(inputs)
+        shown = names if len(names) <= 4 else [*names[:2], "...", names[-1]]
+        report.line("groups", f"{len(names):,} by {inputs.by}: {', '.join(shown)}")
+    for note in list(dict.fromkeys(inputs.notes))[:10]:
         report.line("note", note)
     return inputs
 
 
-def report_rows(report: Report, used: int, skipped: int, filtered: int = 0, files: int = 1) -> None:
-    text = f"{used + skipped + filtered:,} read" + f" from {files:,} files" * (files > 1)
-    if filtered:
-        text += f", {filtered:,} withheld or of other classes"
+def group_names(inputs: io.Inputs) -> list[str]:
+    return [""] if inputs.levels is None else [str(level) for level in inputs.levels]
+
+
+def slot_names(inputs: io.Inputs, slots: Sequence[tuple[int, int]]) -> tuple[str, ...]:
+    """A name for each pair of a field and a group."""
+    groups = [f" {inputs.by}={name}" * bool(inputs.by) for name in group_names(inputs)]
+    return tuple(inputs.fields[field] + groups[group] for field, group in slots)
+
+
+def report_rows(
+    report: Report, used: int, skipped: int, left_out: Mapping[str, int], files: int
+) -> None:
+    text = f"{used + skipped + sum(left_out.values()):,} read"
+    text += f" from {files:,} files" * (files > 1)
+    text += "".join(f", {count:,} {why}" for why, count in sorted(left_out.items()) if count)
     reason = " for a missing coordinate or value" if skipped else ""
     report.line("rows", f"{text}, {skipped:,} skipped{reason}, {used:,} used")
 
 
 class Sites(ABC):
-    """Reads the rows; longitudes are brought to within 180 of `centre`, or else together."""
+    labels: Labels
+    summary: Summary
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        crs: str | None,
-        model: Any,
-        report: Report,
-        centre: float | None = None,
-    ) -> None:
+    def __init__(self, inputs: io.Inputs) -> None:
         self.inputs = inputs
+
+    def prepare(
+        self, columns: Columns, model: Any, report: Report, centre: float | None = None
+    ) -> None:
+        """Read, check, label and reproject. `centre` is the middle of the first axis's bounds.
+
+        Longitudes are brought to within 180 of it, or else together.
+        """
+        inputs, geographic = self.inputs, bool(getattr(model, "geographic", False))
+        if geographic and columns.to_crs and not io.is_geographic(columns.to_crs):
+            raise ValueError("--geographic takes degrees, and the grid's CRS is a projection")
         with report.step("read"):
-            self.summary, skipped, filtered = self._read()
-        report_rows(report, self.summary.count, skipped, filtered, len(inputs.selections))
-        self.labels = label(inputs, self.summary.bounds, crs, model, report)
+            self.summary, skipped, left_out = self._read()
+        report_rows(report, self.summary.count, skipped, left_out, len(inputs.selections))
+        check_values(inputs, self.summary)
+        labels = Labels(inputs.coords, inputs.fields, inputs.crs, swapped=inputs.swapped)
+        self.labels = settle_crs(labels, self.summary.bounds, columns.crs, geographic, report)
+        if centre is None:
+            check_strays(inputs, self.summary, self.labels.degrees)
+        if columns.to_crs:
+            self._reproject(map_crs(columns.to_crs), model.threads, report)
         if self.labels.degrees:
             longitudes = np.vstack([self.summary.points, self.summary.bounds.T])
             centre = narrower_centre(longitudes[:, 0]) if centre is None else centre
@@ -63,10 +111,30 @@ class Sites(ABC):
                 span = f"{centre - 180:g}..{centre + 180:g}"
                 report.line("note", f"longitudes were moved by 360 into {span}")
                 self.summary = self._move(partial(wrap, centre=centre))
+        tell_of_model(self.labels, self.summary.bounds, model, report)
+
+    def _reproject(self, crs: str, threads: int | None, report: Report) -> None:
+        source = self.labels.crs
+        if len(self.labels.coords) < 2:
+            raise ValueError("--to-crs needs two coordinates, and the sites have one")
+        if not source:
+            raise ValueError("to reproject the sites, say with --crs which CRS they are in")
+        if io.same_crs(source, crs):
+            return
+        with report.step("project"):
+            self.summary = self._move(Projection(source, crs, threads))
+        self.labels = projected(self.labels, crs)
+        report.line("crs", f"reprojected to {io.describe_crs(crs)}")
+        if doubt := io.contradiction(crs, self.labels.coords, self.summary.bounds):
+            warn(f"after --to-crs, {doubt}")
 
     @abstractmethod
-    def _read(self) -> tuple[Summary, int, int]:
-        """The sites, and the numbers of rows that are skipped and filtered out."""
+    def corners(self) -> NDArray:
+        """Sites that have the same convex hull as all."""
+
+    @abstractmethod
+    def _read(self) -> tuple[Summary, int, Mapping[str, int]]:
+        """The sites, the number of rows skipped, and those left out for each reason."""
 
     @abstractmethod
     def _move(self, move: Move) -> Summary: ...
@@ -75,11 +143,20 @@ class Sites(ABC):
 class LoadedSites(Sites):
     """Sites in the memory of this process."""
 
-    def _read(self) -> tuple[Summary, int, int]:
-        found = self.inputs.read()
-        self.points, self.values = found.points, found.values
-        return Summary.of(self.points, self.values), found.skipped, found.filtered
+    def corners(self) -> NDArray:
+        return corners(self._found.points)
+
+    def take_groups(self) -> list[Batch]:
+        """A batch for each group of --by. The rows are handed over, so that they can be freed."""
+        found = vars(self).pop("_found")
+        slots = tuple((field, 0) for field in range(len(found.fields)))
+        return by_group(Batch(found.points, found.values, found.weights, slots), found.groups)
+
+    def _read(self) -> tuple[Summary, int, Mapping[str, int]]:
+        self._found = found = self.inputs.read(check=False)
+        left_out = found.left_out or {}
+        return Summary.of(found.points, found.values, found.groups), found.skipped, left_out
 
     def _move(self, move: Move) -> Summary:
-        move(self.points)
-        return Summary.of(self.points, self.values)
+        move(self._found.points)
+        return Summary.of(self._found.points, self._found.values, self._found.groups)

@@ -9,18 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-_SAMPLE = 2**16  # enough to draw, and to find every row and column of a raster
-_CHUNK = 2**18
+_SAMPLE = 2**16  # enough to draw, and to find the rows and columns of a raster
+_CHUNK = 2**17  # rows whose hashes stay in the cache
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
 @dataclass(frozen=True)
 class Summary:
+    """The sample holds the distinct places, within a group of --by, that have the least hashes."""
+
     count: int
     ranges: NDArray  # of the coordinates, then of the values
-    keys: NDArray  # the smallest hashes of the sites' places, which choose the sample
+    known: NDArray  # the number of values in each field
+    keys: NDArray
     points: NDArray
-    values: NDArray
+    groups: NDArray
+    values: NDArray  # the lowest at each place
+    highest: NDArray
 
     @property
     def bounds(self) -> NDArray:
@@ -30,32 +35,54 @@ class Summary:
     def value_range(self) -> NDArray:
         return self.ranges[self.points.shape[1] :]
 
+    @property
+    def places(self) -> float:
+        """How many distinct places there are, judged by how closely the hashes lie."""
+        if len(self.keys) < _SAMPLE:
+            return len(self.keys)
+        return min(self.count, _SAMPLE * 2.0**64 / float(self.keys[-1]))
+
     @classmethod
-    def of(cls, points: NDArray, values: NDArray) -> "Summary":
+    def of(cls, points: NDArray, values: NDArray, groups: NDArray | None = None) -> "Summary":
+        groups = np.broadcast_to(0, len(points)) if groups is None else groups
         ranges = np.vstack([box(points), box(values)])
-        summary = cls(len(points), ranges, np.empty(0, np.uint64), points[:0], values[:0])
+        known = np.array([len(field) - np.count_nonzero(np.isnan(field)) for field in values.T])
+        tables = points, groups, values, values
+        parts = [cls(len(points), ranges, known, np.empty(0, np.uint64), *(t[:0] for t in tables))]
+        limit = np.uint64(2**64 - 1)
         for start in range(0, len(points), _CHUNK):
-            keys = _hashes(points[start : start + _CHUNK])
-            rows = np.flatnonzero(keys <= summary.keys[_SAMPLE - 1 :].min(initial=2**64 - 1))
-            more = cls(0, ranges, keys[rows], points[start + rows], values[start + rows])
-            summary = cls.merged([summary, more])
-        return summary
+            keys = hashes(points[start : start + _CHUNK], groups[start : start + _CHUNK])
+            rows = np.flatnonzero(keys <= limit)
+            parts.append(cls(0, ranges, 0 * known, keys[rows], *(t[start + rows] for t in tables)))
+            if sum(len(part.keys) for part in parts) > 2 * _SAMPLE:
+                parts = [cls.merged(parts)]
+                limit = parts[0].keys[_SAMPLE - 1 :].min(initial=limit)
+        return cls.merged(parts)
 
     @classmethod
     def merged(cls, parts: Sequence["Summary"]) -> "Summary":
-        keys, rows = np.unique(np.concatenate([part.keys for part in parts]), return_index=True)
+        def joined(name: str) -> NDArray:
+            return np.concatenate([getattr(part, name) for part in parts])
+
+        order = np.argsort(keys := joined("keys"))
+        starts = np.flatnonzero(np.append(len(keys) > 0, np.diff(keys[order])))
+        first = order[starts[:_SAMPLE]]
         return cls(
             sum(part.count for part in parts),
             box(np.hstack([part.ranges for part in parts]).T),
-            keys[:_SAMPLE],
-            np.concatenate([part.points for part in parts])[rows[:_SAMPLE]],
-            np.concatenate([part.values for part in parts])[rows[:_SAMPLE]],
+            np.sum([part.known for part in parts], axis=0),
+            keys[first],
+            joined("points")[first],
+            joined("groups")[first],
+            np.fmin.reduceat(joined("values")[order], starts)[:_SAMPLE],
+            np.fmax.reduceat(joined("highest")[order], starts)[:_SAMPLE],
         )
 
 
-def _hashes(points: NDArray) -> NDArray:
-    keys = np.zeros(len(points), np.uint64)
+def hashes(points: NDArray, salt: NDArray | int = 0) -> NDArray:
+    keys = np.full(len(points), salt, np.uint64)
     for column in points.T:
+        keys *= _MIXER
         keys ^= column.view(np.uint64)
         for _ in range(2):  # round numbers have all their bits at the top
             keys ^= keys >> 32
@@ -65,4 +92,5 @@ def _hashes(points: NDArray) -> NDArray:
 
 def box(points: NDArray) -> NDArray:
     # Column by column, which is ten times faster than along the axis of a narrow array.
-    return np.array([[f.reduce(c, initial=np.nan) for f in (np.fmin, np.fmax)] for c in points.T])
+    ends = [[f.reduce(column, initial=np.nan) for f in (np.fmin, np.fmax)] for column in points.T]
+    return np.reshape(ends, (-1, 2))
