@@ -66,28 +66,6 @@ def as_sites(points: Any) -> Floats:
     return sites
 
 
-def as_values(values: Any, sites: Floats) -> Floats:
-    """Real values as (N,) or (N, F)."""
-    array = as_floats("values", values)
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(f"values must have shape (N,) or (N, F), not {array.shape}")
-    match_rows(sites.shape, array.shape)
-    return array
-
-
-def match_rows(points: tuple[int, ...], values: tuple[int, ...]) -> None:
-    """Checks that these shapes have a row for each site."""
-    if values[0] != points[0]:
-        remedy = "give one row of values per point"
-        if values[0] == points[1]:
-            remedy = "each row must be one point, so transpose the points (points.T)"
-        elif values[-1] == points[0]:
-            remedy = "each field must be one column, so transpose the values (values.T)"
-        raise ValueError(
-            f"points of shape {points} do not match values of shape {values}; {remedy}"
-        )
-
-
 def name_rows(rows: Integers) -> str:
     """Such as "rows 3, 7 and 12 more"."""
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats, Integers, as_floats, as_sites, match_rows, name_rows
+from .._arrays import Floats, Integers, as_floats, as_sites, name_rows
 from .._runtime import call
 from ._values import ValueLayout
 
@@ -32,7 +32,7 @@ class TrainingData:
     def check(cls, points: Any, values: Any, sample_weight: Any, threads: int | None) -> Self:
         sites = as_sites(points)
         layout, table = ValueLayout.tabulate(values)
-        match_rows(sites.shape, (len(table), *layout.shape))
+        _match_rows(sites.shape, (len(table), *layout.shape))
         bounds = np.array(_core.bounds(call(threads, sites.size), sites)).T
         weights = None if sample_weight is None else as_weights(sample_weight, len(sites))
         counted = table if weights is None or weights.all() else table[weights > 0]
@@ -73,6 +73,18 @@ class TrainingData:
         for columns in by_pattern.values():
             rows = present[:, columns[0]]
             yield np.array(columns), None if rows.all() else np.flatnonzero(rows)
+
+
+def _match_rows(points: tuple[int, ...], values: tuple[int, ...]) -> None:
+    if values[0] != points[0]:
+        remedy = "give one row of values per point"
+        if values[0] == points[1]:
+            remedy = "each row must be one point, so transpose the points (points.T)"
+        elif values[-1] == points[0]:
+            remedy = "each field must be one column, so transpose the values (values.T)"
+        raise ValueError(
+            f"points of shape {points} do not match values of shape {values}; {remedy}"
+        )
 
 
 def as_weights(sample_weight: Any, count: int) -> Floats:
