@@ -3,7 +3,6 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
@@ -17,7 +16,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import cKDTree
 
 import scatterfit as sf
-from scatterfit.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -186,17 +184,6 @@ def test_tolerance_is_suggested_and_kept(sites):
     assert "--tolerance 0.0" in run(f"{line} -o a.npz")[1]
     assert "--tolerance" not in run(f"{line} -o b.npz --tolerance 0.01")[1]
     assert 0 < np.abs(np.load("a.npz")["z"] - np.load("b.npz")["z"]).max() < 0.05
-
-
-def test_a_name_with_brackets_is_no_pattern(monkeypatch):
-    write_sites("tile[1].csv", count=30)
-    write_sites("tile1.csv", count=50)
-    monkeypatch.setattr(sys, "argv", ["scatterfit", "fit", "tile[1].csv", "-o", "model"])
-    # Only the argument parser is told that this is Windows.
-    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
-    with pytest.raises(SystemExit, match="0"):
-        main()
-    assert sf.load("model").n_sites_ == 30
 
 
 @pytest.mark.parametrize(

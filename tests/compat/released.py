@@ -16,7 +16,7 @@ import numpy as np
 import typer
 
 import scatterfit as sf
-from scatterfit.cli._app import app
+from scatterfit.cli._app import typer_app
 
 MODULES = ("", ".config", ".distributed", ".io", ".models", ".search", ".surface", ".testing")
 # Three lines and some strays, so that guards step in between the lines and beyond them.
@@ -48,7 +48,7 @@ def interface():
                 members |= {f"{path}.{n}": getattr(member, n) for n in own}
             for key, value in members.items():
                 found[key] = signature(value) if inspect.isfunction(value) else []
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(typer_app()).commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         found[f"scatterfit {name}"] = [[str(p.nargs), "POSITIONAL_ONLY", None] for p in arguments]
         for option in (p for p in command.params if p not in arguments):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import Grid
-from ._options import option
+from ._arguments import option
 
 _HEADING = np.radians(12)  # of the lines, from east
 _STEP = 1.5  # between the sites of a line, in cells of the terrain model

@@ -1,32 +1,16 @@
 """Options that several commands share."""
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from .._block_reduce import REDUCTIONS
 from .._checks import choice
+from ._arguments import flag, inputs, option
 
 if TYPE_CHECKING:
     from ..io import ReadOptions
-
-
-def option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
-def flag(name: str, text: str) -> Any:
-    return typer.Option(name, help=text)
-
-
-def inputs(text: str) -> Any:
-    return typer.Argument(metavar="INPUT...", help=text, show_default=False)
 
 
 def output(text: str) -> Any:
@@ -189,29 +173,3 @@ def numbers(text: str | None, name: str) -> list[float] | None:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(f"{name} takes numbers joined by commas, not {text!r}") from None
-
-
-def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as options of their own."""
-    signature = inspect.signature(command)
-    groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
-    for name, parameter in signature.parameters.items():
-        if isinstance(group := parameter.annotation, type) and dataclasses.is_dataclass(group):
-            groups[name] = group
-            flat += inspect.signature(group).parameters.values()
-        else:
-            flat.append(parameter)
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        built = {
-            name: group(**{f.name: arguments.pop(f.name) for f in dataclasses.fields(group)})
-            for name, group in groups.items()
-        }
-        command(**arguments, **built)
-
-    flat = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
-    vars(run)["__signature__"] = signature.replace(parameters=flat)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
+from ._arguments import option
 from ._console import Report
-from ._options import Blocks, Columns, Method, Reading, TablesOrModel, Text, option, output
+from ._options import Blocks, Columns, Method, Reading, TablesOrModel, Text, output
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
+from ._arguments import option
 from ._console import Report
-from ._options import Reading, Tables, Text, option, output
+from ._options import Reading, Tables, Text, output
 
 
 def smooth(

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from ._arguments import option
 from ._console import Report
-from ._options import Plot, Reading, Tables, Text, Where, numbers, option, output
+from ._options import Plot, Reading, Tables, Text, Where, numbers, output
 
 if TYPE_CHECKING:
     from ..io import Source

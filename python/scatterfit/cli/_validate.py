@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
+from ._arguments import flag, option
 from ._console import Report, printable
 from ._info import aligned
-from ._options import Blocks, Columns, Plot, Reading, Settings, Tables, flag, option, output
+from ._options import Blocks, Columns, Plot, Reading, Settings, Tables, output
 
 _USUAL = ("mls", "kriging", "shepard", "partition_of_unity", "nearest")
 _COLUMNS = {

@@ -13,7 +13,8 @@ from ..._block_reduce import Cells
 from ..._memory import TooLargeError, format_bytes
 from ..._warnings import warn
 from ...grid import Grid
-from .._options import Text, flag, numbers, option
+from .._arguments import flag, option
+from .._options import Text, numbers
 
 MAX_CELLS = 10**11
 _DEFAULT_CELLS = (100_000, 4_000_000)

@@ -1,5 +1,9 @@
 """The plan, run in one process."""
 
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,7 +13,7 @@ from ..._block_reduce import CellGroups, Cells
 from ..._memory import require_memory
 from ..._progress import progress_share
 from ...grid import Grid
-from ...io import write_fields
+from ...io import grid_format, write_fields
 from .._console import Report
 from .._models import describe_model, findings, load_model, predict, reduce_groups, saved_model
 from .._results import split_fields
@@ -90,7 +94,7 @@ class _Result:
     ) -> None:
         plan, pieces = self.plan, _as_fitted(self.plan, model)
         asked = "uncertainty" in plan.layers, plan.product.tolerance
-        with self._report.step("predict"):
+        with self._report.step("predict"), _importing(grid_format(plan.product.path).modules):
             found = [predict(model, piece, *asked) for piece in pieces]
         for kind, *parts in zip(("value", "uncertainty"), *found, strict=False):
             whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -126,6 +130,15 @@ class _Result:
             empty = 0.0 if band.kind == "count" else np.nan
             self._arrays[band] = np.full((self._groups, *self.plan.grid.shape), empty)
         return self._arrays[band]
+
+
+@contextmanager
+def _importing(modules: Sequence[str]) -> Iterator[None]:
+    """Load the writer's libraries while the core, which needs no interpreter, is at work."""
+    with ThreadPoolExecutor(1) as pool:
+        # A failure shows when the writer imports the library itself.
+        pool.map(import_module, modules)
+        yield
 
 
 def _as_fitted(plan: Plan, model: Any) -> list[Grid]:

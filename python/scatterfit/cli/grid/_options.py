@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Annotated
 
 from ..._checks import positive
-from .._options import Columns, Method, Plot, Reading, Text, flag, option, output, reduction
+from .._arguments import flag, option
+from .._options import Columns, Method, Plot, Reading, Text, output, reduction
 from ._extent import Extent
 
 

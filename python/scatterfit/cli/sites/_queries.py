@@ -22,7 +22,7 @@ class Queries:
     ) -> None:
         self._source, self._labels = source, labels
         axes = _choose_axes(source, given, labels)
-        if labels.swapped and not given and not any(source.columns):
+        if labels.swapped and not (given or source.axes or any(source.columns)):
             axes[:2] = axes[1], axes[0]
             order = ", ".join((labels.as_read or labels).coords[1::-1])
             report.line(
