@@ -1,6 +1,6 @@
 """Reconstruct the Stanford bunny from its points alone.
 
-python examples/bunny.py bun_zipper.ply [--mesh bunny.ply] [--plot bunny.png] [--quick]
+python examples/bunny.py bun_zipper.ply [--mesh bunny.ply] [--plot bunny.png] [--quick] [--paper]
 
 The scan is in the Stanford 3D Scanning Repository. Needs plyfile, and matplotlib for the picture.
 """
@@ -43,14 +43,20 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="a coarse mesh from a fifth of the points"
     )
+    parser.add_argument(
+        "--paper", action="store_true", help="Wu's function with epsilon 0.1, on 100 cells a side"
+    )
     options = parser.parse_args()
     scan = PlyData.read(options.path)["vertex"]
     points, resolution = np.column_stack([scan[axis] for axis in "xyz"]), options.resolution
+    settings = {}
+    if options.paper:  # section 6.2 of Cavoretto, De Rossi and Perracchione
+        settings, resolution = {"kernel": "wu_c4", "epsilon": 0.1, "step": 0.0005}, 100
     if options.quick:
         points, resolution = np.random.default_rng(0).permutation(points)[::5], 32
 
     start = time.perf_counter()
-    mesh = sf.reconstruct_surface(points, resolution=resolution)
+    mesh = sf.reconstruct_surface(points, resolution=resolution, **settings)
     print(f"{mesh} from {len(points):,} points in {time.perf_counter() - start:.2f} s")
     if options.mesh:
         sf.io.write_mesh(options.mesh, mesh.vertices, mesh.faces)

@@ -113,6 +113,17 @@ def test_kernel_shape_and_step_are_in_the_units_of_the_points(unit, rng):
         assert not np.array_equal(other.vertices, vertices)
 
 
+def test_wus_function_may_be_as_flat_as_the_papers(rng):
+    """Its limit is the interpolant of r^5."""
+    points = 0.05 * sphere(rng, 1500)
+    points[:, 2] += 0.01 * np.sin(60 * points[:, 0])
+    flat, limit = (
+        sf.reconstruct_surface(points, resolution=24, **settings).vertices
+        for settings in ({"kernel": "wu_c4", "epsilon": 0.1}, {"kernel": "quintic"})
+    )
+    assert KDTree(limit).query(flat)[0].mean() < 1e-5
+
+
 @pytest.mark.parametrize(
     ("ask", "message"),
     [

@@ -36,6 +36,9 @@ _OVERHANG, _HOLE = 1.0, 4.0
 _THIN_SHARE = 0.1
 # With fewer samples off the surface than this for each point, patches see no sign.
 _MIN_STEPS = 0.1
+# As a compact kernel flattens, its interpolant tends to a limit while its matrix turns singular.
+# At this share of the default shape the limit is reached, and the digits are not yet lost.
+_FLATTEST = 0.3
 # What the contour's tables and the mesh take for each square cell of surface.
 _BYTES_PER_CELL = 300
 
@@ -81,7 +84,8 @@ def reconstruct_surface(
     neighbors
         The points from which a normal and the local spacing are estimated.
     smoothing
-        0 passes through the points. About 1 to 100 evens out noise; it has no unit.
+        0 passes through the points. About 1 to 100 evens out noise; it has no unit. A kernel with
+        a shape needs far less, as in `PartitionOfUnity`.
     max_distance
         Keep the surface up to this far from the points. None closes small holes, and stops about
         one spacing past an open edge.
@@ -91,6 +95,7 @@ def reconstruct_surface(
         The radial function that interpolates the signed distance, as for `PartitionOfUnity`.
     epsilon
         The kernel is φ(epsilon · distance), in the units of the points. None fits it to each patch.
+        A Wendland or Wu kernel is made no flatter than where its surface stops changing.
     step
         How far along the normals the distance is sampled, in the units of the points. None is
         half the local spacing. A step that would end near another part of the scan is halved.
@@ -169,12 +174,14 @@ def reconstruct_surface(
         )
     # In a thin part a patch holds two sheets, and on a scan in lines two lines: enough of each.
     needs_more = np.mean((steps < spacings / 2) | planes.across_lines) > _THIN_SHARE
+    spacing, (*_, power, shape) = float(np.median(spacings)), _core.KERNELS[kernel]
+    flattest = _FLATTEST * shape / spacing if kernel in _core.COMPACT_KERNELS else 0
     field = PartitionOfUnity(
         kernel=kernel,
-        epsilon=epsilon and epsilon * edge,
+        epsilon=epsilon and max(epsilon * edge, flattest),
         degree=2,
         neighbors=128 if needs_more else 64,
-        smoothing=smoothing * float(np.median(spacings)) ** 2,
+        smoothing=smoothing * spacing ** (power or 0),
         guard=False,
         searcher=searcher,
         threads=threads,
