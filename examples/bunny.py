@@ -51,7 +51,7 @@ def main():
     points, resolution = np.column_stack([scan[axis] for axis in "xyz"]), options.resolution
     settings = {}
     if options.paper:  # section 6.2 of Cavoretto, De Rossi and Perracchione
-        settings, resolution = {"kernel": "wu_c4", "epsilon": 0.1, "step": 0.0005}, 100
+        settings, resolution = {"kernel": "wu_c4", "epsilon": 0.1}, 100
     if options.quick:
         points, resolution = np.random.default_rng(0).permutation(points)[::5], 32
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 import scatterfit as sf
@@ -165,6 +167,15 @@ def test_the_bunny(data, rng):
     mesh = sf.reconstruct_surface(points[~held])
     assert open_edges(mesh) < 300
     assert cKDTree(mesh.vertices).query(points[held])[0].max() < 1.3e-3  # about a cell
+
+
+@pytest.mark.parametrize("settings", [{}, {"kernel": "wu_c4", "epsilon": 0.1}])
+def test_a_coarse_bunny_has_no_specks(settings, data):
+    ply = pytest.importorskip("plyfile").PlyData.read(data / "bun_zipper.ply")
+    points = np.column_stack([ply["vertex"][axis] for axis in "xyz"])[::3]
+    faces = sf.reconstruct_surface(points, resolution=48, **settings).faces
+    sides = coo_array((np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())))
+    assert connected_components(sides, directed=False)[0] == 1
 
 
 def test_the_bunny_example_runs(data, tmp_path):

@@ -36,9 +36,17 @@ _OVERHANG, _HOLE = 1.0, 4.0
 _THIN_SHARE = 0.1
 # With fewer samples off the surface than this for each point, patches see no sign.
 _MIN_STEPS = 0.1
+# Beyond its samples the field can change sign, which gives specks. Where steps are short, a second
+# pair of samples therefore lies as far out as a cell's corners can: its diagonal.
+_OUTER_STEP = 1.7
+# In cells. Kernels that are smoother than the thin plate spline swing sooner, and need twice this.
+_SHORT_STEP = 0.5
 # As a compact kernel flattens, its interpolant tends to a limit while its matrix turns singular.
 # At this share of the default shape the limit is reached, and the digits are not yet lost.
 _FLATTEST = 0.3
+# This much smoothing keeps close points from spoiling such a kernel's matrix, and is far below
+# what the kernel varies by over one spacing.
+_RIDGE = 1e-8
 # What the contour's tables and the mesh take for each square cell of surface.
 _BYTES_PER_CELL = 300
 
@@ -172,16 +180,19 @@ def reconstruct_surface(
             f"a step of {step:g} ends near other points almost everywhere; lower it to about the "
             f"points' spacing, {edge * np.median(spacings):.2g}, or leave it out"
         )
+    is_thin, (*_, power, shape) = steps < spacings / 2, _core.KERNELS[kernel]
+    is_short = lengths < (_SHORT_STEP if power in (1, 2) else 2 * _SHORT_STEP)
+    rows = np.flatnonzero(is_short & ~is_thin & directions.any(axis=1))
+    sites, distances = _with_outer_samples(index, cloud[rows], directions[rows], (sites, distances))
     # In a thin part a patch holds two sheets, and on a scan in lines two lines: enough of each.
-    needs_more = np.mean((steps < spacings / 2) | planes.across_lines) > _THIN_SHARE
-    spacing, (*_, power, shape) = float(np.median(spacings)), _core.KERNELS[kernel]
-    flattest = _FLATTEST * shape / spacing if kernel in _core.COMPACT_KERNELS else 0
+    needs_more = np.mean(is_thin | planes.across_lines) > _THIN_SHARE
+    spacing, is_compact = float(np.median(spacings)), kernel in _core.COMPACT_KERNELS
     field = PartitionOfUnity(
         kernel=kernel,
-        epsilon=epsilon and max(epsilon * edge, flattest),
+        epsilon=epsilon and max(epsilon * edge, is_compact * _FLATTEST * shape / spacing),
         degree=2,
         neighbors=128 if needs_more else 64,
-        smoothing=smoothing * spacing ** (power or 0),
+        smoothing=smoothing * spacing ** (power or 0) + is_compact * _RIDGE,
         guard=False,
         searcher=searcher,
         threads=threads,
@@ -238,3 +249,14 @@ def _signed_samples(
             distances.append(taken * (1 - bend))
             rows, step = rows[~is_clear], step / 2
     return np.concatenate(sites), np.concatenate(distances)
+
+
+def _with_outer_samples(
+    index: Searcher, cloud: Floats, normals: Floats, samples: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """Adds at most one sample to a cell, where it is clear of the cloud and the others."""
+    distances = np.repeat([_OUTER_STEP, -_OUTER_STEP], len(cloud))
+    ends = np.vstack([cloud + _OUTER_STEP * normals, cloud - _OUTER_STEP * normals])
+    clear = np.flatnonzero(index.query_knn(ends, 1).distances[:, 0] >= _CLEARANCE * _OUTER_STEP)
+    kept = clear[np.unique(np.floor(ends[clear]), axis=0, return_index=True)[1]]
+    return np.vstack([samples[0], ends[kept]]), np.r_[samples[1], distances[kept]]
