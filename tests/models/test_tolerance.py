@@ -85,3 +85,21 @@ def test_bad_tolerances_are_named():
             model.predict(grid, tolerance=tolerance)
     with pytest.raises(ValueError, match="only to a Grid"):
         model.predict(SITES, tolerance=0.1)
+
+
+@pytest.mark.parametrize("shape", [(700,), (90, 61), (30, 21, 17)])
+@pytest.mark.parametrize("distance", [1, 5, 13])
+def test_max_distance_on_a_grid_is_exact_on_the_rim(shape, distance, rng):
+    sites, matrix = (
+        np.unique(rng.integers(shape, size=(12, len(shape))), axis=0),
+        np.triu(np.ones((len(shape),) * 2)),
+    )
+    grid = sf.Grid([(0, n - 1) for n in shape], shape=shape, registration="node")
+    nodes = np.stack(np.meshgrid(*map(np.arange, shape), indexing="ij"), axis=-1)
+    far = (((nodes[..., None, :] - sites) @ matrix.T) ** 2).sum(axis=-1).min(axis=-1) > distance**2
+    for kind in (sf.Shepard, sf.CompactRBF):
+        model = kind(max_distance=distance, scale=matrix if len(shape) > 1 else None).fit(
+            sites, np.ones(len(sites))
+        )
+        for tolerance in (None, 0.1):
+            assert_array_equal(np.isnan(model.predict(grid, tolerance=tolerance)), far)

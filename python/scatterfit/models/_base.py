@@ -12,11 +12,12 @@ from .. import _core
 from .._arrays import Floats, Integers, Targets, as_floats, as_sites, as_targets
 from .._checks import positive, whole_number
 from .._progress import progress_share
-from .._runtime import call, thread_count
+from .._runtime import thread_count
 from .._warnings import warn
 from ..grid import Grid
 from ..search import Searcher, build_searcher
 from ._estimator import Estimator, not_fitted, r_squared
+from ._far_queries import far_rows
 from ._refinement import Refiner, field_tolerances
 from ._space import Space
 from ._state import checked_rows
@@ -329,16 +330,9 @@ class Model(Estimator, Generic[Fit]):
             result, remarks = self._evaluate_parts(targets, wanted)
             report(remarks, targets.count)
         for part in self._parts:
-            if part.distance_index is not None and self._max_distance is not None:
-                out = result if len(self._parts) == 1 else result.take(part.columns, axis=1)
-                batch, index = (
-                    (targets.native, self._space.native, None),
-                    part.distance_index._index,
-                )
-                with progress_share(1, 1):
-                    index.blank_beyond(call(self.threads), batch, self._max_distance, out)
-                if out is not result:
-                    result[:, part.columns] = out
+            if (index := part.distance_index) is not None and self._max_distance is not None:
+                for rows in far_rows(index, self._space, targets, self._max_distance, self.threads):
+                    result[rows[:, None], part.columns] = np.nan
         return result
 
     def _evaluate_parts(self, targets: Targets, wanted: list[Directions]) -> tuple[Floats, Remarks]:

@@ -12,13 +12,12 @@ from .._checks import positive
 from .._progress import progress_share
 from .._runtime import call
 from ..search import build_searcher
+from ._far_queries import far_rows
 from ._space import Space
 from ._values import ValueLayout
 
 # Far above the rounding of a distance, so that the model itself judges the nodes on the rim.
 _RIM = 1e-9
-# Nodes that are checked against a model's reach in one go.
-_SLAB = 1 << 22
 
 
 def field_tolerances(tolerance: Any, layout: ValueLayout, dims: int) -> Floats | None:
@@ -70,17 +69,8 @@ class Refiner:
     def empty_holes(self, sites: Floats, reach: float, fields: Integers, out: Floats) -> None:
         """Evaluates the nodes where these fields were interpolated although none of their sites is
         within `reach`. Such a hole can be too small for any lattice to notice."""
-        index = build_searcher("auto", sites, self.threads, neighbors=1)._index
-        first, *others = self.grid.native
-        line = self.grid.count // len(first)
-        for start in range(0, len(first), step := max(_SLAB // line, 1)):
-            own = out[start * line : (start + step) * line]
-            slab = [first[start : start + step], *others], self.space.native, None
-            with progress_share(1, 1):
-                marks = np.zeros(len(own))
-                index.blank_beyond(call(self.threads), slab, reach * (1 - _RIM), marks)
-                rows = np.flatnonzero(np.isnan(marks) & ~np.isnan(own[:, fields[0], 0]))
-                if len(rows):
-                    own[rows] = self.evaluate(
-                        Targets(self.grid.points(start * line + rows), rows.shape)
-                    )
+        index = build_searcher("auto", sites, self.threads, neighbors=1)
+        for far in far_rows(index, self.space, self.grid, reach * (1 - _RIM), self.threads):
+            if len(rows := far[~np.isnan(out[far, fields[0], 0])]):
+                with progress_share(1, 1):
+                    out[rows] = self.evaluate(Targets(self.grid.points(rows), rows.shape))
