@@ -158,6 +158,13 @@ def test_geojson_in_metres_is_not_labelled_as_degrees(tmp_path):
     assert "--crs" in found.notes[0]
 
 
+def test_a_property_that_is_sometimes_a_word(tmp_path):
+    content = json.loads(WELLS.to_json())
+    content["features"][0]["properties"]["depth"] = "n/a"
+    (tmp_path / "a.geojson").write_text(json.dumps(content))
+    assert_sites(read_points(tmp_path / "a.geojson"), X[1:], Y[1:], V[1:])
+
+
 def test_layers_and_polygons(tmp_path):
     lake = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
     shapes = gpd.GeoDataFrame(

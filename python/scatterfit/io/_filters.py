@@ -112,6 +112,7 @@ def parse_condition(source: Source, text: str) -> Condition:
 def _distinct(cells: pa.Array) -> tuple[pa.Array, NDArray]:
     """The different cells as trimmed text, and which of them each cell is."""
     cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+    cells = getattr(cells, "storage", cells)
     try:
         coded = cells.dictionary_encode(null_encoding="encode")
         words = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string())).fill_null("")

@@ -225,6 +225,7 @@ def row_parts(rows: int) -> list[Span]:
 
 def _is_text(kind: pa.DataType) -> bool:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    kind = getattr(kind, "storage_type", kind)  # GDAL gives numbers mixed with text as JSON
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 

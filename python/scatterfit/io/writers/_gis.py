@@ -63,6 +63,8 @@ def write_layer(path: StrPath, table: pa.Table, driver: str, crs: str | None) ->
                 geometry_type=kinds.pop() if len(kinds) == 1 else "Unknown",
                 crs=crs and parse_crs(crs).to_wkt(),
                 layer_options=options.get(driver),
+                # GDAL before 3.7 warns of any later version, and we need nothing of those.
+                dataset_options={"VERSION": "1.3"} if driver == "GPKG" else None,
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise OSError(f"{path} could not be written: {error}") from error
