@@ -3,8 +3,9 @@
     python benchmarks/files.py help     # --help beside importing numpy and typer
     python benchmarks/files.py large    # 10 million CSV rows to a 4,000 x 4,000 GeoTIFF
     python benchmarks/files.py gdal     # 1 million rows, beside gdal_grid
+    python benchmarks/files.py block    # 10 million rows, --block mean beside gmt blockmean
 
-Needs a POSIX system, and Debian's gdal-bin for the last.
+Needs a POSIX system, and Debian's gdal-bin and gmt for the last two.
 """
 
 import os
@@ -113,8 +114,20 @@ def gdal() -> None:
         )
 
 
+def block() -> None:
+    """Ten sites a cell. GMT only writes the means; scatterfit also fits and writes a grid."""
+    write_csv(10)
+    options = f"grid sites.csv -o ours.tif --bounds 0,{SIDE},0,{SIDE} --spacing 4 --block mean"
+    mine, peak, said = measure([*SCATTERFIT, *options.split()])
+    print(said.splitlines()[-1])
+    print(f"scatterfit: {mine:.1f} s, peak {peak / 1e9:.2f} GB")
+    options = f"blockmean sites.csv -h1 -R0/{SIDE}/0/{SIDE} -I4 -r ->means.txt"
+    seconds, peak, _ = measure(["gmt", *options.split()])
+    print(f"gmt blockmean: {seconds:.1f} s ({seconds / mine:.1f} times), peak {peak / 1e9:.2f} GB")
+
+
 if __name__ == "__main__":
-    cases = {"help": help_time, "large": large, "gdal": gdal}
+    cases = {"help": help_time, "large": large, "gdal": gdal, "block": block}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in sys.argv[1:] or cases:

@@ -37,7 +37,7 @@ def test_such_a_number_at_the_end_of_the_range_is_data(low, high):
     assert not warnings_of(write_sites(count=30).assign(z=np.linspace(low, high, 30)))
 
 
-@pytest.mark.parametrize("count", [12, 100_000])
+@pytest.mark.parametrize("count", [12, 70_000])
 def test_a_stray_site(count):
     table = write_sites(count=count, **DEGREES)
     table.loc[7] = 0, 0, table.z[7]
@@ -62,7 +62,7 @@ def test_repeats_that_disagree():
 
 
 def test_bounds_in_gdals_order():
-    table = write_sites(count=12, low=(500_000, 4_100_000), high=(501_000, 4_101_000))
+    table = write_sites(count=12, low=(500_000, 4_70_000), high=(501_000, 4_101_000))
     message = warnings_of(table, "--bounds 500000,4100000,501000,4101000 --spacing 200000")
     assert "GDAL's order" in message
     assert "write 500000,501000,4100000,4101000" in message

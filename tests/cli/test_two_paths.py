@@ -26,6 +26,7 @@ def files(tmp_path, monkeypatch, rng):
     table = pd.DataFrame({"lon": lon, "lat": lat, "z": np.sin(5 * lon) + rng.random(6000)})
     table = table.assign(v=np.where(lon % 0.1 < 0.07, 3 * lat, np.nan), w=rng.random(6000))
     table["day"] = rng.choice(["2024-01-01", "2024-02-01"], 6000)
+    table.loc[6000] = {"lon": 10.5, "lat": 50.5, "w": 1, "day": "2024-03-01"}  # has no value
     table[:2500].to_csv("part1.csv", index=False)
     table[2500:].to_csv("part2.csv", index=False)
     write_polygon("round.geojson", shapely.Point(10.6, 50.5).buffer(0.4))

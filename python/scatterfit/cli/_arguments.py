@@ -58,7 +58,8 @@ def _group(parameter: inspect.Parameter) -> Any:
 
 def read_plainly(command: Command, words: Sequence[str]) -> dict[str, Any] | None:
     """The arguments, if the words are only inputs, `--flag`, `--name value` and `--name=value`."""
-    arguments, named, positional = {}, {}, None
+    named: dict[str, tuple[str, Any]] = {}
+    arguments, positional = {}, None
     for parameter in parameters(command):
         kind, declared = get_args(parameter.annotation)
         if isinstance(kind, UnionType):

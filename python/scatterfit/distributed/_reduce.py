@@ -43,6 +43,7 @@ class CellReducer:
         """
         dims = self.cells.grid.ndim
         width = dims + sum(1 if name == "count" else self.fields for name in names)
+        steps: tuple[Step, Step]
         if {"median", "std"} & set(names):
             steps, sent = (np.asarray, partial(self._summarise, names)), len(frame.columns)
         else:

@@ -27,7 +27,8 @@ class ClusterSites(Sites):
 
     def __init__(self, inputs: io.Inputs, client: Any, least: int) -> None:
         super().__init__(inputs)
-        self._client, self._least, self._moves = client, least, ()
+        self._client, self._least = client, least
+        self._moves: tuple[Move, ...] = ()
 
     def corners(self) -> NDArray:
         find = delayed(partial(_corners, len(self.inputs.coords)))

@@ -35,7 +35,7 @@ class Mask:
     ) -> None:
         self._grid, self._emptied = grid, 0
         self._name = product.polygons or "the sites' hull"
-        self._outline: Any = None
+        self._outline: list[Any] | None = None
         if product.polygons:
             self._outline = _placed(product.polygons, grid, labels, report)
         elif sites:
@@ -52,7 +52,7 @@ class Mask:
 
     def apply(self, window: io.Window, bands: Sequence[NDArray]) -> None:
         outside = ~self._inside(window)
-        self._emptied += np.count_nonzero(outside)
+        self._emptied += int(np.count_nonzero(outside))
         for band in bands:
             np.copyto(band, np.nan, where=outside)
 
@@ -92,10 +92,11 @@ def _placed(path: str, grid: Grid, labels: Labels, report: Report) -> list[Any]:
         moved = shapely.transform(shapes, lambda xy, origin=origin: (xy - origin) / spacing)
         placed += list(moved[shapely.intersects(shapely.envelope(moved), frame)])
     if not placed:
-        low, high = shapely.total_bounds(shapes).reshape(2, 2) if len(shapes) else (None, None)
-        where = f": they span {low.tolist()} to {high.tolist()}" if len(shapes) else ""
+        span = "x {:.7g} to {:.7g}, y {:.7g} to {:.7g}"
+        box = shapely.total_bounds(polygons)[[0, 2, 1, 3]]
         raise ValueError(
-            f"the polygons of {path} cover none of the grid{where}; check the file's CRS and --crs"
+            f"the polygons of {path} cover none of the grid: they span {span.format(*box)}; "
+            "check the file's CRS and --crs"
         )
     return placed
 
@@ -106,7 +107,8 @@ def _reprojected(shapes: NDArray, projection: Projection, edges: NDArray, path: 
     import shapely
 
     back = pyproj.Transformer.from_crs(projection.target, projection.source, always_xy=True)
-    west, south, east, north = back.transform_bounds(*edges.T.ravel(), densify_pts=100)
+    (left, right), (bottom, top) = edges
+    west, south, east, north = back.transform_bounds(left, bottom, right, top, densify_pts=100)
     degrees = io.is_geographic(projection.source)
     east += 360 * (degrees and east < west)
     if np.isfinite(size := max(east - west, north - south)):

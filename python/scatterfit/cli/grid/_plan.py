@@ -93,8 +93,9 @@ class Plan:
             from ..pictures import Panel, Preview
 
             titles = slot_names(inputs, self._pictured) if inputs else labels.fields
+            sampled = bool(summary and summary.places > len(summary.points))
             panels = [
-                Panel(title, value_range[field], _sample(summary, field, group))
+                Panel(title, value_range[field], _sample(summary, field, group), sampled)
                 for title, (field, group) in zip(titles, self._pictured, strict=False)
             ]
             self._preview = Preview(grid, labels, panels)

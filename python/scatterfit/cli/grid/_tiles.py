@@ -98,8 +98,8 @@ class _Tiles:
                 if tables:
                     table = tables[number].result().to_numpy()
                     tables[number].release()
-                    places = Cells.of(plan.grid).indices(table[:, : self._dims])
-                    places = [i - span.start for i, span in zip(places, window, strict=True)]
+                    cells = Cells.of(plan.grid).indices(table[:, : self._dims])
+                    places = [i - span.start for i, span in zip(cells, window, strict=True)]
                     arrays |= spread(bands, table[:, self._dims :], places, shape)
                 yield window, arrays
         self._held.clear()
@@ -132,8 +132,9 @@ class _Tiles:
                     )
                     self._described = True
                 chunks = tuple(tuple(np.diff(cut).tolist()) for cut in self._cuts)
-                more = {"tolerance": plan.product.tolerance} if plan.product.tolerance else {}
-                result = distributed.tiled_grid(local, own, counted, plan.grid, chunks, **more)
+                result = distributed.tiled_grid(
+                    local, own, counted, plan.grid, chunks, tolerance=plan.product.tolerance or None
+                )
             yield fields, result.to_delayed().ravel()
         self.reduced += most
 

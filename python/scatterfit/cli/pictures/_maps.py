@@ -29,6 +29,7 @@ class Panel:
     title: str
     value_range: NDArray  # of the data
     sites: tuple[NDArray, NDArray] | None
+    sampled: bool = False  # whether there are more sites than these
     field: Any = None
     uncertainty: Any = None
 
@@ -117,7 +118,7 @@ def _draw_maps(
         size = np.clip(50_000 / len(points), 1, 25)
         frames[-1].scatter(*points.T, c=values, s=size, linewidths=0, rasterized=True, **style)
         _frame(frames[-1], edges, (0, 1), labels)
-        frames[-1].set(title="sites", ylabel="")
+        frames[-1].set(title="a sample of the sites" if panel.sampled else "sites", ylabel="")
     figure.colorbar(
         scale, ax=frames[0 if panel.uncertainty is not None else -1], label=panel.title, extend=ends
     )

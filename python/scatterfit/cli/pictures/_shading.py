@@ -62,6 +62,6 @@ def remoteness(axes: list[NDArray], sites: NDArray, stretch: NDArray) -> NDArray
     np.maximum.at(reach, nearest[:, 0], distances[:, 0])
     pixel = max(np.ptp(a) / len(a) * s for a, s in zip(coarse, stretch, strict=True))
     among = ((sites >= nodes[0, 0]) & (sites <= nodes[-1, -1])).all(axis=1)
-    gap = max(np.percentile(reach[among], 75) if among.any() else 0, 2 * pixel, 1e-300)
+    gap = max(np.median(reach[among]) if among.any() else 0, 2 * pixel, 1e-300)
     fade = np.clip(distances.reshape(nodes.shape[:2]) / (2 * gap) - 1, 0, 1)
     return fade[np.ix_(*(np.arange(len(a)) // step for a, step in zip(axes, steps, strict=True)))]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._block_reduce import CellGroups, Cells
 from ..._memory import require_memory
-from ._summary import hashes
+from ._summary import count_known, hashes
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,8 @@ class Batch:
 
     def reduced(self, cells: Cells, how: str, threads: int | None) -> list["Batch"]:
         """One site for each cell, whose weight is the mean of its sites' weights."""
-        known = [len(field) - np.count_nonzero(np.isnan(field)) for field in self.values.T]
         batches = []
-        for columns in fitted_together(known, len(self.points), how):
+        for columns in fitted_together(count_known(self.values), len(self.points), how):
             own = self.columns(columns)
             groups = CellGroups(cells, own.points, threads)
             weights = own.weights
@@ -54,7 +53,7 @@ class Batch:
         return batches
 
 
-def fitted_together(known: Sequence[int], sites: int, how: str | None) -> list[list[int]]:
+def fitted_together(known: NDArray, sites: int, how: str | None) -> list[list[int]]:
     """The fields that have any value, in sets that keep the same sites when they are reduced."""
     present = [i for i, count in enumerate(known) if count]
     shared = [i for i in present if not how or (known[i] == sites and how in ("mean", "median"))]

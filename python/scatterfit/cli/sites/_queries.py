@@ -72,7 +72,8 @@ class Queries:
 
 
 def _choose_axes(source: io.Source, given: str | None, labels: Labels) -> list[int]:
-    dims, axes = len(labels.coords), []
+    dims = len(labels.coords)
+    axes: list[int] = []
     # A geometry says where a row is, whatever its other columns are called.
     names = [] if source.axes else [(labels.as_read or labels).coords, labels.coords]
     for wanted in [given] if given else [*names, None, labels.coords]:

@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ... import io
 from ..._hull import corners
+from ..._runtime import thread_count
 from ..._warnings import warn
 from .._console import Report
 from .._options import Columns, Reading
@@ -21,6 +23,7 @@ from ._longitudes import narrower_centre, wrap
 from ._projection import Projection, map_crs
 from ._summary import Summary
 
+_THREAD_ROWS = 500_000  # fewer are not worth a thread
 Move = Callable[[NDArray], Any]  # changes the coordinates, which are the first columns, in place
 
 
@@ -80,6 +83,7 @@ def report_rows(
 class Sites(ABC):
     labels: Labels
     summary: Summary
+    threads: int | None
 
     def __init__(self, inputs: io.Inputs) -> None:
         self.inputs = inputs
@@ -94,6 +98,7 @@ class Sites(ABC):
         inputs, geographic = self.inputs, bool(getattr(model, "geographic", False))
         if geographic and columns.to_crs and not io.is_geographic(columns.to_crs):
             raise ValueError("--geographic takes degrees, and the grid's CRS is a projection")
+        self.threads = model.threads
         with report.step("read"):
             self.summary, skipped, left_out = self._read()
         report_rows(report, self.summary.count, skipped, left_out, len(inputs.selections))
@@ -103,7 +108,7 @@ class Sites(ABC):
         if centre is None:
             check_strays(inputs, self.summary, self.labels.degrees)
         if columns.to_crs:
-            self._reproject(map_crs(columns.to_crs), model.threads, report)
+            self._reproject(map_crs(columns.to_crs), report)
         if self.labels.degrees:
             longitudes = np.vstack([self.summary.points, self.summary.bounds.T])
             centre = narrower_centre(longitudes[:, 0]) if centre is None else centre
@@ -113,7 +118,7 @@ class Sites(ABC):
                 self.summary = self._move(partial(wrap, centre=centre))
         tell_of_model(self.labels, self.summary.bounds, model, report)
 
-    def _reproject(self, crs: str, threads: int | None, report: Report) -> None:
+    def _reproject(self, crs: str, report: Report) -> None:
         source = self.labels.crs
         if len(self.labels.coords) < 2:
             raise ValueError("--to-crs needs two coordinates, and the sites have one")
@@ -122,7 +127,7 @@ class Sites(ABC):
         if io.same_crs(source, crs):
             return
         with report.step("project"):
-            self.summary = self._move(Projection(source, crs, threads))
+            self.summary = self._move(Projection(source, crs, self.threads))
         self.labels = projected(self.labels, crs)
         report.line("crs", f"reprojected to {io.describe_crs(crs)}")
         if doubt := io.contradiction(crs, self.labels.coords, self.summary.bounds):
@@ -153,10 +158,22 @@ class LoadedSites(Sites):
         return by_group(Batch(found.points, found.values, found.weights, slots), found.groups)
 
     def _read(self) -> tuple[Summary, int, Mapping[str, int]]:
-        self._found = found = self.inputs.read(check=False)
-        left_out = found.left_out or {}
-        return Summary.of(found.points, found.values, found.groups), found.skipped, left_out
+        self._found = self.inputs.read(check=False)
+        return self._summary(), self._found.skipped, self._found.left_out or {}
 
     def _move(self, move: Move) -> Summary:
         move(self._found.points)
-        return Summary.of(self._found.points, self._found.values, self._found.groups)
+        return self._summary()
+
+    def _summary(self) -> Summary:
+        found, threads = self._found, thread_count(self.threads)
+        step = max(_THREAD_ROWS, -(-len(found.points) // threads))
+
+        def summarise(start: int) -> Summary:
+            rows = slice(start, start + step)
+            groups = None if found.groups is None else found.groups[rows]
+            return Summary.of(found.points[rows], found.values[rows], groups)
+
+        with ThreadPoolExecutor(threads) as pool:  # NumPy releases the GIL
+            parts = list(pool.map(summarise, range(0, len(found.points), step)))
+        return Summary.merged(parts) if len(parts) > 1 else parts[0]

@@ -46,7 +46,7 @@ class Summary:
     def of(cls, points: NDArray, values: NDArray, groups: NDArray | None = None) -> "Summary":
         groups = np.broadcast_to(0, len(points)) if groups is None else groups
         ranges = np.vstack([box(points), box(values)])
-        known = np.array([len(field) - np.count_nonzero(np.isnan(field)) for field in values.T])
+        known = count_known(values)
         tables = points, groups, values, values
         parts = [cls(len(points), ranges, known, np.empty(0, np.uint64), *(t[:0] for t in tables))]
         limit = np.uint64(2**64 - 1)
@@ -80,14 +80,18 @@ class Summary:
 
 
 def hashes(points: NDArray, salt: NDArray | int = 0) -> NDArray:
-    keys = np.full(len(points), salt, np.uint64)
+    keys = np.full(len(points), salt, np.uint64) * _MIXER
     for column in points.T:
-        keys *= _MIXER
         keys ^= column.view(np.uint64)
-        for _ in range(2):  # round numbers have all their bits at the top
-            keys ^= keys >> 32
-            keys *= _MIXER
+        keys ^= keys >> 32  # round numbers have all their bits at the top
+        keys *= _MIXER
+    keys ^= keys >> 32
+    keys *= _MIXER
     return keys
+
+
+def count_known(values: NDArray) -> NDArray:
+    return np.array([len(field) - np.count_nonzero(np.isnan(field)) for field in values.T])
 
 
 def box(points: NDArray) -> NDArray:
