@@ -37,6 +37,7 @@ MAX_DIMS: int
 MAX_PATCH_SITES: int
 MAX_TERMS: int
 REJECTED: float
+SUSPECT: float
 COMPACT_KERNELS: tuple[str, ...]
 RESIDUAL_KERNELS: tuple[str, ...]
 WEIGHTS: tuple[str, ...]
@@ -118,6 +119,14 @@ class Index:
         self, call: _Call, asked: _Asked, distance: float, results: _Floats
     ) -> None: ...
 
+_Corners = tuple[list[float], list[float]]
+
+def cell_sketches(call: _Call, part: _Floats, corners: _Corners) -> NDArray[np.uint8]: ...
+def finest_depth(corners: _Corners, count: int, sketches: NDArray[np.uint8]) -> int: ...
+def level_routes(
+    call: _Call, part: _Floats, thinning: tuple[_Corners, int], degree: int, boxes: list[_Corners]
+) -> NDArray[np.uint32]: ...
+
 class Mls:
     def __init__(
         self,
@@ -128,7 +137,7 @@ class Mls:
         weights: _Floats | None,
         settings: object,
     ) -> None: ...
-    def with_settings(self, settings: object) -> Mls: ...
+    def with_settings(self, call: _Call, settings: object) -> Mls: ...
     def values(self, call: _Call, out: _Floats) -> None: ...
     def evaluate(
         self,
@@ -138,7 +147,9 @@ class Mls:
         skipped: NDArray[np.integer] | float | None,
         out: _Floats,
     ) -> _Counts: ...
-    def operator_sizes(self, call: _Call, asked: _Asked, sizes: _Int64s) -> None: ...
+    def operator_sizes(
+        self, call: _Call, asked: _Asked, directions: list[list[float]], sizes: _Int64s
+    ) -> None: ...
     def operator(
         self,
         call: _Call,
@@ -154,6 +165,7 @@ class Mls:
         condition: bool,
         out: _Floats,
     ) -> None: ...
+    def surrounding_values(self, call: _Call, asked: _Asked, out: _Floats) -> None: ...
     def polynomials(self, call: _Call, asked: _Asked, out: _Floats) -> _Counts: ...
 
 def evaluate_piecewise(

@@ -20,7 +20,7 @@ from scatterfit.distributed._tiles import split
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")]
 
-K = sf.MLS().fit(np.eye(2), [0, 0]).neighbors_
+K = sf.MLS(guard="lower").fit(np.eye(2), [0, 0]).neighbors_
 GRID = sf.Grid([(-0.1, 1.1), (0, 1)], shape=(60, 45))
 
 

@@ -56,7 +56,9 @@ def crowded_sites(rng):
     return sites, np.sin(5 * sites).sum(axis=1) + rng.normal(0, 0.1, len(sites))
 
 
-@pytest.mark.parametrize("support", [{"neighbors": 60}, {"radius": 0.035}], ids=str)
+@pytest.mark.parametrize(
+    "support", [{"neighbors": 60, "guard": "lower"}, {"radius": 0.035}], ids=str
+)
 def test_leaving_out_each_of_many_sites_equals_refitting(support, rng):
     sites, values = crowded_sites(rng)
     residuals = sf.MLS(**support).fit(sites, values).leave_one_out()

@@ -56,7 +56,14 @@ def test_two_lines_lower_the_degree():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"guard": False}, {"radius": 60}, {"radius": 130}, {"degree": 3}]
+    "options",
+    [
+        {"guard": "lower"},
+        {"guard": False},
+        {"radius": 60},
+        {"radius": 130},
+        {"degree": 3, "guard": "lower"},
+    ],
 )
 @pytest.mark.parametrize(("angle", "jitter"), [(0, 0), (0, 1e-6), (0.5, 1e-6)])
 def test_survey_tracks_stay_near_the_range(options, angle, jitter, rng):

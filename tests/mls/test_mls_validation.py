@@ -21,6 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")
     ],
 )
 def test_leave_one_out_equals_refits(count, options, rng):
+    # A widening support keeps the thinned levels of all the sites, which a refit would not.
+    options = options if "radius" in options else {"guard": "lower", **options}
     sites, weights = rng.random((count, 2)), np.r_[0, rng.uniform(0.5, 2, count - 1)]
     sites[5] = sites[6]
     values = franke(sites)[:, None] + rng.normal(0, 0.05, (count, 2))

@@ -99,7 +99,8 @@ def test_guard_blends_degrees_by_their_amplification(rng):
             value, blended = value + t * t * (3 - 2 * t) * (stencil - value), blended + (0 < t < 1)
         expected.append(value @ values)
     assert blended > 10
-    np.testing.assert_allclose(sf.MLS().fit(sites, values).predict(queries), expected, atol=1e-9)
+    found = sf.MLS(guard="lower").fit(sites, values).predict(queries)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_fields_equal_separate_fits(rng):

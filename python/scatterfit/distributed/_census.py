@@ -1,5 +1,6 @@
 """The first pass over the rows: their count, their ranges and a random sample."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ Compute = Callable[[list[Any]], Sequence[Any]]
 
 @dataclass(frozen=True)
 class Census:
-    """Rows hold `dims` coordinates and then the values."""
+    """Rows hold `dims` coordinates and then the values, and last a sample weight if `weighted`."""
 
     dims: int
     rows: int
@@ -28,8 +29,10 @@ class Census:
     counts: NDArray  # of the values in each field
     reach: NDArray  # (dims, 2), over all rows
     ranges: NDArray  # (columns, 2), over the sites
-    sample: NDArray  # distinct rows
+    sample: NDArray  # distinct rows, without the sample weight
     weights: NDArray  # the number of sites that each of them stands for
+    patterns: NDArray  # a checksum of the rows at which each field has a value
+    weighted: bool
 
     @property
     def bounds(self) -> NDArray:
@@ -38,6 +41,13 @@ class Census:
     @property
     def value_range(self) -> NDArray:
         return self.ranges[self.dims :]
+
+    def field_groups(self) -> list[list[int]]:
+        """The fields that have values at the same sites."""
+        groups: dict[tuple[int, int], list[int]] = {}
+        for field, key in enumerate(zip(self.counts.tolist(), self.patterns.tolist(), strict=True)):
+            groups.setdefault(key, []).append(field)
+        return list(groups.values())
 
 
 def select_columns(frame: Any, names: Sequence[Any], what: str) -> dd.DataFrame:
@@ -64,21 +74,28 @@ def placed(columns: Sequence[NDArray]) -> NDArray:
     return np.logical_and.reduce([np.isfinite(column) for column in columns])
 
 
-def usable(columns: list[NDArray], dims: int) -> list[NDArray]:
-    """The rows that are placed and, if there are fields, have a value."""
-    keep = placed(columns[:dims])
-    if columns[dims:]:
-        keep &= ~np.logical_and.reduce([np.isnan(column) for column in columns[dims:]])
+def usable(columns: list[NDArray], dims: int, weighted: bool = False) -> list[NDArray]:
+    """The rows that are placed and, if there are fields, have a value and some weight."""
+    keep, fields = placed(columns[:dims]), columns[dims : len(columns) - weighted]
+    if fields:
+        keep &= ~np.logical_and.reduce([np.isnan(column) for column in fields])
+    if weighted:
+        keep &= columns[-1] > 0
     return columns if keep.all() else [column[keep] for column in columns]
 
 
 def take_census(
-    frame: dd.DataFrame, dims: int, least: int, compute: Compute | None = None
+    frame: dd.DataFrame,
+    dims: int,
+    least: int,
+    compute: Compute | None = None,
+    *,
+    weighted: bool = False,
 ) -> Census:
     """The sample holds at least `least` values of each field, or all that there are."""
-    share = _SAMPLE_ROWS // frame.npartitions
+    sizes = least, _SAMPLE_ROWS // frame.npartitions
     count = delayed(_count, pure=True)
-    tasks = [count(part, dims, least, share, i) for i, part in enumerate(frame.to_delayed())]
+    tasks = [count(part, dims, weighted, sizes, i) for i, part in enumerate(frame.to_delayed())]
     parts = compute(tasks) if compute else compute_here(*tasks)
     return Census(
         dims,
@@ -90,22 +107,27 @@ def take_census(
         _merged([part.ranges for part in parts]),
         np.concatenate([part.sample for part in parts]),
         np.concatenate([part.weights for part in parts]),
+        np.sum([part.patterns for part in parts], axis=0),
+        weighted,
     )
 
 
-def _count(part: pd.DataFrame, dims: int, least: int, share: int, seed: int) -> Census:
-    columns = as_columns(part)
+def _count(
+    part: pd.DataFrame, dims: int, weighted: bool, sizes: tuple[int, int], seed: int
+) -> Census:
+    columns, (least, share) = as_columns(part), sizes
     unplaced = len(part) - np.count_nonzero(placed(columns[:dims]))
     reach = _ranges(columns[:dims])
-    columns = usable(columns, dims)
+    columns = usable(columns, dims, weighted)[: len(columns) - weighted]
     sites = len(columns[0])
     rng = np.random.default_rng(seed)
     size = min(sites, max(least, sites // 256, min(share, sites // 8)))
     rows = drawn = rng.choice(sites, size, replace=False)
-    counts = []
+    counts, patterns = [], []
     for field in columns[dims:]:
         known = ~np.isnan(field)
         counts.append(int(np.count_nonzero(known)))
+        patterns.append(zlib.crc32(np.packbits(known).tobytes(), seed))
         if np.count_nonzero(known[rows]) < least:
             rows = np.union1d(
                 rows, rng.choice(np.flatnonzero(known), min(least, counts[-1]), False)
@@ -120,6 +142,8 @@ def _count(part: pd.DataFrame, dims: int, least: int, share: int, seed: int) -> 
         _ranges(columns),
         np.column_stack([column[rows] for column in columns]),
         np.isin(rows, drawn) * (sites / max(size, 1)),
+        np.array(patterns, dtype=np.int64),
+        weighted,
     )
 
 

@@ -143,9 +143,11 @@ def tiled_grid(
     spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *n]).tolist())] for n in sizes]
     halos, limit, axes = Halos(census, model), site_limit(max_sites, census), grid.axes
     tiles = [split(_Block(axes, window, refined), halos, limit) for window in product(*spans)]
-    delivered = send_sites(sites, halos, [halo for chunk in tiles for _, halo in chunk]).optimize()
+    delivered = send_sites(
+        sites, model, halos, [tile for chunk in tiles for tile in chunk]
+    ).optimize()
 
-    settings = model.kind, model.keywords, model.limits, limits
+    settings = model.groups, model.keywords, model.limits, limits
     name = "predict-grid-" + tokenize(delivered, repr(grid), sizes, settings)
     graph = dict(delivered.__dask_graph__())
     for old_key, node in graph.items():
@@ -182,7 +184,7 @@ def _predict_block(
     crop: tuple[slice, ...],
     *axes: NDArray,
 ) -> NDArray:
-    rows, shape = unpack(part, model.dims + model.fields), (*map(len, axes), model.fields)
+    rows, shape = unpack(part, model.width), (*map(len, axes), model.fields)
     if tolerance:
         return tolerance.predict(model, rows, list(axes)).reshape(shape)[crop].copy()
     # A smaller Grid would round its nodes differently from the whole one.

@@ -46,8 +46,8 @@ def predict_table(
     asked = take_census(places, per_tile.dims, 1)
     whole = _Box(asked.bounds if asked.sites else census.bounds, asked.sample, asked.weights)
     halos = Halos(census, per_tile)
-    boxes, needs = zip(*split(whole, halos, site_limit(max_sites, census)), strict=True)
-    tiles = send_sites(sites, halos, needs)
+    pieces = split(whole, halos, site_limit(max_sites, census))
+    tiles, boxes = send_sites(sites, per_tile, halos, pieces), [box for box, _ in pieces]
     questions = shuffle(partial(_ask, [box.cuts for box in boxes]), [places], len(boxes))
     answers = shuffle(partial(_answer, per_tile), [tiles, questions], queries.npartitions)
     meta = queries._meta.copy()
@@ -116,7 +116,7 @@ def _answer(
     model: TileModel, sites: pd.DataFrame, questions: pd.DataFrame, tile: int
 ) -> pd.DataFrame:
     asked = unpack(questions, 2 + model.dims)
-    values = model.predict(unpack(sites, model.dims + model.fields), asked[:, 2:])
+    values = model.predict(unpack(sites, model.width), asked[:, 2:])
     senders = asked[:, 0].astype(np.int64)
     return parcels([*asked.T[1:], *values.T], np.arange(len(asked)), senders, tile)
 

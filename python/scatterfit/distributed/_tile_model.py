@@ -1,8 +1,7 @@
 """The model that each tile runs, with all that depends on the whole data worked out."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.dataframe as dd
@@ -10,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._warnings import ScatterfitWarning
-from ..models import MLS, MlsSettings, Shepard, Space, clip_limits
+from .._arrays import Targets
+from ..models import MLS, MlsFit, MlsSettings, Shepard, Space, clip_limits
 from ._census import Census, as_columns, take_census, usable
+from ._levels import FieldSites, LevelRoutes, embedded_box, plan_thinning
 
 _REFUSALS = {
     "robust": "each round of reweighting carries a site's influence beyond any halo",
@@ -37,19 +37,28 @@ def check_splits(model: Any, dims: int | None = None) -> None:
 def check_settings(model: Any, dims: int) -> int:
     """Refuse bad settings before any pass over the data; return k, or 0 for a fixed radius."""
     check_splits(model, dims)
-    trial = type(model)(**model.get_params()).fit(np.eye(dims), np.zeros(dims))
-    return trial.neighbors_ or 0
+    keywords = model.get_params()
+    type(model)(**keywords).fit(np.eye(dims), np.zeros(dims))
+    # With few sites it is less.
+    return MlsSettings.resolve(keywords, 2**62, dims, lambda: [1.0], None).neighbors or 0
 
 
 @dataclass(frozen=True)
 class TileModel:
-    kind: type
     keywords: dict[str, Any]
     origin: NDArray | None  # with the matrix, the scaling of the whole data
     matrix: NDArray
     settings: MlsSettings
     fields: int
     limits: NDArray | None  # of each field
+    # Fields that have values at the same sites, and their settings.
+    groups: list[tuple[list[int], MlsSettings]]
+    weighted: bool
+
+    @property
+    def width(self) -> int:
+        """Of a row: coordinates, values and the sample weight if there is one."""
+        return self.dims + self.fields + self.weighted
 
     @property
     def dims(self) -> int:
@@ -66,8 +75,16 @@ class TileModel:
     @property
     def reach(self) -> float | None:
         """The distance from the nearest site beyond which there is no value."""
-        limits = self.keywords["max_distance"], self.settings.radius
-        return min((d for d in limits if d is not None and np.isfinite(d)), default=None)
+        limits = self.settings.max_distance, self.settings.radius
+        return min((d for d in limits if d is not None), default=None)
+
+    def level_routes(self, tiles: Sequence[NDArray]) -> LevelRoutes | None:
+        """For tiles with these (d, 2) boxes, if supports widen."""
+        if not self.settings.widens:
+            return None
+        fields = [(FieldSites(self.space, own[0]), rule.thinning) for own, rule in self.groups]
+        boxes = [embedded_box(self.space, tile) for tile in tiles]
+        return LevelRoutes(fields, self.settings.degree, boxes)
 
     def predict(self, rows: NDArray, queries: NDArray) -> NDArray:
         """(M, F) values from a tile's rows of coordinates and values."""
@@ -78,28 +95,26 @@ class TileModel:
 
     def fitted(self, rows: NDArray) -> Callable[[NDArray], NDArray]:
         """The function from queries to (M, F) values, before they are clipped."""
-        sites, values = np.ascontiguousarray(rows[:, : self.dims]), rows[:, self.dims :]
-        present = [i for i, field in enumerate(values.T) if not np.isnan(field).all()]
-        space, threads = self.space, self.threads
-        model = self.kind(**self.keywords | {"threads": threads})
-        if present:
-            with _unheard():
-                model.fit(space.embed(sites, threads), values[:, present])
+        space, threads, fits = self.space, self.threads, []
+        for fields, settings in self.groups:
+            present = ~np.isnan(rows[:, self.dims + fields[0]])
+            if len(own := rows if present.all() else rows[present]):
+                sites = space.embed(np.ascontiguousarray(own[:, : self.dims]), threads)
+                values = np.ascontiguousarray(own[:, np.add(self.dims, fields)])
+                data = sites, values, own[:, -1] / own[:, -1].max() if self.weighted else None
+                searcher = self.keywords["searcher"]
+                fits.append((fields, MlsFit.build(searcher, space, settings, data, threads)))
 
         def predict(queries: NDArray) -> NDArray:
             result = np.full((len(queries), self.fields), np.nan)
-            if present:
-                with _unheard():
-                    embedded = space.embed(np.ascontiguousarray(queries), threads)
-                    result[:, present] = model.predict(embedded)
+            targets = Targets(np.ascontiguousarray(queries), (len(queries),))
+            for fields, fit in fits:
+                out = targets.empty(len(fields))
+                fit.evaluate(targets, [[]], out, threads)
+                result[:, fields] = out
             return result
 
         return predict
-
-
-def _unheard() -> warnings.catch_warnings:
-    """Warnings would speak of one tile, in a worker's log."""
-    return warnings.catch_warnings(action="ignore", category=ScatterfitWarning)
 
 
 def tile_model(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence[Any]) -> TileModel:
@@ -113,18 +128,34 @@ def tile_model(model: Any, frame: dd.DataFrame, census: Census, fields: Sequence
     def extents() -> NDArray:
         if np.count_nonzero(matrix) == dims:
             return np.abs(matrix) @ np.ptp(census.bounds, axis=1)
-        turned = frame.map_partitions(_turn, matrix.tolist(), meta=pd.DataFrame(matrix[:0]))
+        turned = frame.map_partitions(
+            _turn, matrix.tolist(), census.weighted, meta=pd.DataFrame(matrix[:0])
+        )
         return np.ptp(take_census(turned, dims, 0).bounds, axis=1)
 
-    settings = MlsSettings.resolve(keywords, census.sites, dims, extents, None)
-    limits = clip_limits(model.clip, census.value_range)
-    keywords |= {"scale": None, "radius": settings.radius, "clip": None}
-    return TileModel(type(model), keywords, space.origin, matrix, settings, len(fields), limits)
+    limit = model.max_distance if np.isfinite(model.max_distance or 0) else None
+    settings = MlsSettings.resolve(keywords, census.sites, dims, extents, limit)
+    groups = census.field_groups()
+    each = [settings.for_sites(int(census.counts[own[0]]), dims) for own in groups]
+    if settings.widens:
+        found = plan_thinning(frame, census, [FieldSites(space, own[0]) for own in groups])
+        pairs = zip(each, found, strict=True)
+        each = [replace(own, shrinks=False, thinning=thinning) for own, thinning in pairs]
+    return TileModel(
+        keywords,
+        space.origin,
+        matrix,
+        settings,
+        len(fields),
+        clip_limits(model.clip, census.value_range),
+        list(zip(groups, each, strict=True)),
+        census.weighted,
+    )
 
 
-def _turn(part: pd.DataFrame, matrix: list[list[float]]) -> pd.DataFrame:
+def _turn(part: pd.DataFrame, matrix: list[list[float]], weighted: bool) -> pd.DataFrame:
     dims = len(matrix)
-    return pd.DataFrame((matrix @ np.array(usable(as_columns(part), dims)[:dims])).T)
+    return pd.DataFrame((matrix @ np.array(usable(as_columns(part), dims, weighted)[:dims])).T)
 
 
 def _threads() -> int | None:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from ._cells import Cells
 from ._census import Census, as_columns, usable
 from ._halo import Halo, Halos, UnitCube
+from ._levels import LevelRoutes
 from ._shuffle import parcels, shuffle
+from ._tile_model import TileModel
 
 _TILE_BYTES = 80e6
 
@@ -67,23 +69,43 @@ class _Routes:
     cells: Cells
     starts: NDArray
     tiles: NDArray
+    weighted: bool
+    levels: LevelRoutes | None
 
     def __call__(self, part: pd.DataFrame, source: int) -> pd.DataFrame:
         dims = self.cells.dims
-        columns = usable(as_columns(part), dims)
+        columns = usable(as_columns(part), dims, self.weighted)
         leaves = self.cells.locate(self.cube(columns[:dims]))
         starts = self.starts[leaves]
         counts = self.starts[leaves + 1] - starts
         rows = np.repeat(np.arange(len(leaves)), counts)
         entries = np.arange(len(rows)) + (starts - np.cumsum(counts) + counts)[rows]
-        return parcels(columns, rows, self.tiles[entries], source)
+        tiles = self.tiles[entries]
+        if self.levels:
+            more = self._beyond_halos(leaves, *self.levels(columns))
+            rows, tiles = np.append(rows, more[0]), np.append(tiles, more[1].astype(tiles.dtype))
+        return parcels(columns, rows, tiles, source)
+
+    def _beyond_halos(self, leaves: NDArray, rows: NDArray, tiles: NDArray) -> tuple[NDArray, ...]:
+        """The distinct pairs of a row and a tile that does not get the row's leaf anyway."""
+        count = int(max(self.tiles.max(initial=0), tiles.max(initial=0))) + 1
+        sent = np.arange(len(self.cells)).repeat(np.diff(self.starts)) * count + self.tiles
+        wanted = leaves[rows].astype(np.int64) * count + tiles
+        new = np.append(sent, -1)[np.searchsorted(sent, wanted)] != wanted
+        return np.divmod(np.unique(rows[new] * count + tiles[new]), count)
 
 
-def send_sites(frame: dd.DataFrame, halos: Halos, needs: Sequence[Halo]) -> dd.DataFrame:
-    """A partition of parcels for each tile, holding the sites of its halo."""
+def send_sites(
+    frame: dd.DataFrame, model: TileModel, halos: Halos, pieces: Sequence[tuple[R, Halo]]
+) -> dd.DataFrame:
+    """A partition of parcels for each tile, holding the sites of its halo and of its levels."""
+    needs = [halo for _, halo in pieces]
+    boxes = [np.array([(at.min(), at.max()) for at in piece.edges()]) for piece, _ in pieces]
     leaves = np.concatenate([halo.leaves for halo in needs])
     tiles = np.arange(len(needs), dtype=np.min_scalar_type(len(needs)))
     tiles = tiles.repeat([len(halo.leaves) for halo in needs])[np.argsort(leaves, kind="stable")]
     starts = np.append(0, np.bincount(leaves, minlength=len(halos.cells)).cumsum())
     starts = starts.astype(np.int32 if len(leaves) < 2**31 else np.int64)
-    return shuffle(_Routes(halos.cube, halos.cells, starts, tiles), [frame], len(needs))
+    levels = model.level_routes(boxes)
+    routes = _Routes(halos.cube, halos.cells, starts, tiles, model.weighted, levels)
+    return shuffle(routes, [frame], len(needs))

@@ -36,7 +36,10 @@ class Tolerance:
             lambda at: predict(at.points(slice(None)))[..., None], grid, space, threads
         )
         sites = space.embed(np.ascontiguousarray(rows[:, : model.dims]), threads)
-        present, out = ~np.isnan(rows[:, model.dims :]), grid.empty(model.fields, 1)
+        present, out = (
+            ~np.isnan(rows[:, model.dims :][:, : model.fields]),
+            grid.empty(model.fields, 1),
+        )
         refiner.fill(sites[present.any(axis=1)], self.limits, out)
         if (reach := model.reach) is not None:
             # Fields at the same sites have the same holes.

@@ -22,6 +22,7 @@ from .mls import (
     MLS,
     Diagnosis,
     MlsFamily as MlsFamily,
+    MlsFit as MlsFit,
     MlsSettings as MlsSettings,
     PiecewiseMLS,
     Shepard,

@@ -18,6 +18,11 @@ def default_neighbors(dims: int, degree: int) -> int:
     return 8 * term_count(dims, degree) + 16
 
 
+def few_neighbors(dims: int, degree: int, count: int) -> int:
+    """The most that a widening support takes of `count` sites, so that few are not blurred."""
+    return max(count // 3, 2 * term_count(dims, degree))
+
+
 def uniform_radius(count: int, extents: Iterable[float], degree: int) -> float:
     """Zheng's rule (4.1), for `count` sites spread evenly over a box with these edges.
 

@@ -15,6 +15,7 @@ mod refinement;
 mod residual;
 mod search;
 mod surface;
+mod tiles;
 
 use pyo3::prelude::*;
 use scatterfit_core::simd;
@@ -43,6 +44,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     block_reduce::register(module)?;
     search::register(module)?;
     mls::register(module)?;
+    tiles::register(module)?;
     kernels::register(module)?;
     compact::register(module)?;
     rbf::register(module)?;

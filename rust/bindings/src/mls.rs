@@ -2,11 +2,12 @@ use crate::arrays::{Input, Output, slice, slice_mut};
 use crate::call::{Call, Outcome};
 use crate::geometry::Space;
 use crate::search::{Index, QueryBatch};
+use crate::tiles::Thinning;
 use pyo3::prelude::*;
 use scatterfit_core::Result;
 use scatterfit_core::kernels::Weight;
 use scatterfit_core::local::{Request, SiteSet, Skip, Support, Tally};
-use scatterfit_core::mls::{self as core, Functional, Piecewise, robust};
+use scatterfit_core::mls::{self as core, Functional, Guard, Piecewise, robust};
 
 #[derive(FromPyObject)]
 struct Settings {
@@ -17,7 +18,9 @@ struct Settings {
     power: f64,
     tapered: bool,
     guard: bool,
+    widens: bool,
     max_distance: Option<f64>,
+    thinning: Option<Thinning>,
 }
 
 impl Settings {
@@ -28,7 +31,11 @@ impl Settings {
                 .radius
                 .map_or(Support::Nearest(self.neighbors.unwrap_or(0)), Support::Radius),
             weight: Weight::named(&self.weight, self.power, self.tapered)?,
-            guard: self.guard,
+            guard: match (self.guard, self.widens) {
+                (false, _) => Guard::Off,
+                (true, false) => Guard::Lower,
+                (true, true) => Guard::Widen,
+            },
             max_distance: self.max_distance,
         })
     }
@@ -83,13 +90,17 @@ impl Mls {
         settings: Settings,
     ) -> Outcome<Self> {
         let (values, weights) = (slice(&values)?, weights.as_ref().map(slice).transpose()?);
+        let thinning = settings.thinning.clone().map(Into::into);
         let (index, space, settings) = (index.0.clone(), space.0.clone(), settings.to_core()?);
-        let sites = call.run(py, |job| SiteSet::new(job, index, values, weights))?;
-        Ok(Self(core::Mls::new(sites.into(), space, settings)?))
+        call.run(py, |job| {
+            let sites = SiteSet::new(job, index, values, weights)?;
+            core::Mls::new(job, sites.into(), space, settings, thinning).map(Self)
+        })
     }
 
-    fn with_settings(&self, settings: Settings) -> Outcome<Self> {
-        Ok(Self(self.0.with_settings(settings.to_core()?)?))
+    fn with_settings(&self, py: Python, call: Call, settings: Settings) -> Outcome<Self> {
+        let settings = settings.to_core()?;
+        call.run(py, |job| self.0.with_settings(job, settings).map(Self))
     }
 
     fn values(&self, py: Python, call: Call, mut out: Output) -> Outcome<()> {
@@ -119,11 +130,13 @@ impl Mls {
         py: Python,
         call: Call,
         batch: QueryBatch,
+        directions: Directions,
         mut sizes: Output<i64>,
     ) -> Outcome<()> {
+        let functional = Functional::derivative(self.0.basis(), &directions)?;
         let sizes = slice_mut(&mut sizes)?;
         Self::answer(py, call, &batch, None, |job, request| {
-            self.0.operator_sizes(job, request, sizes)
+            self.0.operator_sizes(job, request, functional, sizes)
         })
     }
 
@@ -156,6 +169,19 @@ impl Mls {
         let out = slice_mut(&mut out)?;
         Self::answer(py, call, &batch, skipped, |job, request| {
             self.0.diagnose(job, request, condition, out)
+        })
+    }
+
+    fn surrounding_values(
+        &self,
+        py: Python,
+        call: Call,
+        batch: QueryBatch,
+        mut out: Output,
+    ) -> Outcome<()> {
+        let out = slice_mut(&mut out)?;
+        Self::answer(py, call, &batch, None, |job, request| {
+            self.0.surrounding_values(job, request, out)
         })
     }
 
@@ -202,6 +228,7 @@ fn bisquare(py: Python, call: Call, residuals: Input, mut log_sizes: Output) -> 
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Mls>()?;
+    module.add("SUSPECT", robust::SUSPECT)?;
     module.add("REJECTED", robust::REJECTED)?;
     module.add_function(wrap_pyfunction!(evaluate_piecewise, module)?)?;
     module.add_function(wrap_pyfunction!(log_sizes, module)?)?;

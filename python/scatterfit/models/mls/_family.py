@@ -174,8 +174,10 @@ class MlsFamily(Model[Weighed]):
         return self._first_fit.settings.weight
 
     @property
-    def guard_(self) -> bool:
-        return self._first_fit.settings.guard
+    def guard_(self) -> bool | str:
+        settings = self._first_fit.settings
+        could_widen = settings.guard and settings.radius is None and settings.degree > 0
+        return "lower" if could_widen and not settings.widens else settings.guard
 
     @property
     def _first_fit(self) -> MlsFit:

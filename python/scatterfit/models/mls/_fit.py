@@ -49,6 +49,7 @@ class MlsFit:
         threads: int | None,
     ) -> Self:
         """`data` holds embedded sites, (N, F) values, and positive weights if any."""
+        settings = settings.for_sites(len(data[0]), space.dims)
         radius = None if settings.radius is None else space.native.chord(settings.radius)
         index = build_searcher(
             searcher, data[0], threads, radius=radius, neighbors=settings.neighbors
@@ -69,9 +70,11 @@ class MlsFit:
         native = _core.Mls(how, searcher._index, space.native, values, weights, settings)
         return cls(searcher, native, settings, space, values.shape[1], weights)
 
-    def with_settings(self, settings: MlsSettings) -> Self:
+    def with_settings(self, settings: MlsSettings, threads: int | None) -> Self:
         """The same index and data, which are not copied."""
-        return replace(self, settings=settings, native=self.native.with_settings(settings))
+        settings = settings.for_sites(self.searcher.shape[0], self.space.dims)
+        native = self.native.with_settings(call(threads, self.searcher.shape[0]), settings)
+        return replace(self, settings=settings, native=native)
 
     def values(self, threads: int | None) -> Floats:
         values = np.empty((self.searcher.shape[0], self.fields))
@@ -145,13 +148,21 @@ class MlsFit:
             )
         return table
 
+    def surrounding_values(self, sites: Floats, threads: int | None) -> Floats:
+        """At embedded points, the value that the nearest sites reach along most directions."""
+        targets, out = Targets(sites, (len(sites),)), np.empty(len(sites))
+        for rows, batch in self.requests(targets, self.searcher._space):
+            self.native.surrounding_values(self.call(threads, targets), batch, out[rows])
+        return out
+
     def operator(
         self, targets: Targets, directions: Directions, threads: int | None
     ) -> tuple[tuple[Floats, Integers, Integers], Remarks]:
         """The factors, indices and indptr of the matrix."""
         indptr = np.zeros(targets.count + 1, np.int64)
         for rows, batch in self.requests(targets):
-            self.native.operator_sizes(self.call(threads, targets), batch, indptr[1:][rows])
+            how = self.call(threads, targets)
+            self.native.operator_sizes(how, batch, directions, indptr[1:][rows])
         total = int(np.cumsum(indptr, out=indptr)[-1])
         remedy = "use a smaller support, or fewer queries at a time"
         require_memory(12 * total, f"an operator with {total:,} entries", remedy)

@@ -1,12 +1,12 @@
 """The settings of a moving least squares fit, checked and resolved."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ... import _core
 from ..._checks import choice, flag, positive, whole_number
-from .._support import default_neighbors, term_count, uniform_radius
+from .._support import default_neighbors, few_neighbors, term_count, uniform_radius
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class MlsSettings:
     tapered: bool
     guard: bool
     max_distance: float | None
+    # The guard widens the support instead of lowering the degree.
+    widens: bool = False
+    # `neighbors` was left to the default, and is less for a field with few sites.
+    shrinks: bool = False
+    # On a tile, the box of the whole survey and the depth of its finest level.
+    thinning: Any = None
 
     @classmethod
     def resolve(
@@ -60,6 +66,13 @@ class MlsSettings:
         weight = choice("weight", weight, _core.WEIGHTS)
         if power is not None and weight != "inverse_distance":
             raise ValueError(f'power applies only to weight="inverse_distance", not to {weight!r}')
+        if isinstance(guard, str) and guard != "lower":
+            raise ValueError(f'guard must be True or False, None, or "lower", not {guard!r}')
+        lowers = isinstance(guard, str)
+        guard = lowers or (radius is None if guard is None else flag("guard", guard))
+        widens = guard and not lowers and radius is None and degree > 0
+        if adaptive and widens:
+            neighbors = min(neighbors, few_neighbors(dims, degree, count))
         return cls(
             degree,
             radius,
@@ -67,19 +80,29 @@ class MlsSettings:
             weight,
             power=2.0 if power is None else positive("power", power),
             tapered=adaptive and weight == "inverse_distance" and count > (neighbors or 0),
-            guard=radius is None if guard is None else flag("guard", guard),
+            guard=guard,
             max_distance=max_distance,
+            widens=widens,
+            shrinks=adaptive and widens,
         )
+
+    def for_sites(self, count: int, dims: int) -> Self:
+        """For a field that has values at `count` sites."""
+        if not self.shrinks or self.neighbors is None:
+            return self
+        return replace(self, neighbors=min(self.neighbors, few_neighbors(dims, self.degree, count)))
 
     def to_dict(self) -> dict[str, Any]:
         """Only what applies, to show and to save."""
         settings = {k: v for k, v in vars(self).items() if v is not None and k != "max_distance"}
         if self.weight != "inverse_distance":
             del settings["power"], settings["tapered"]
-        return settings
+        return {k: v for k, v in settings.items() if v or k not in ("widens", "shrinks")}
 
     @classmethod
     def from_dict(cls, settings: dict[str, Any], dims: int, max_distance: float | None) -> Self:
         params = {"radius": None, **settings}
         resolved = cls.resolve(params, 1, dims, list, max_distance)
-        return cls(**{**vars(resolved), "tapered": flag("tapered", settings.get("tapered", False))})
+        # Format 1 has no "widens", so its models go on lowering the degree.
+        saved = {k: flag(k, settings.get(k, False)) for k in ("tapered", "widens", "shrinks")}
+        return cls(**{**vars(resolved), **saved})

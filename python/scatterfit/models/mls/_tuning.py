@@ -153,7 +153,8 @@ class _Judge:
             k *= 4
 
     def mean_squares(self, settings: MlsSettings) -> np.ndarray:
-        fit = self._fit.with_settings(settings)
+        # The next trial is likely to have the same degree, and can keep the thinned levels.
+        fit = self._fit = self._fit.with_settings(settings, self._threads)
         predicted = fit.at_sites(self._sites, self._repeat, self._threads)[0]
         squares = np.average((predicted - self._values) ** 2, axis=0, weights=self._weights)
         return np.nan_to_num(squares / self._spreads, nan=np.inf, posinf=np.inf)

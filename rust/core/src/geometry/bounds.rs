@@ -76,17 +76,21 @@ impl Bounds {
         let mut extents: Vec<f64> = (0..self.dims()).map(|axis| self.extent(axis)).collect();
         extents.sort_by(|a, b| b.total_cmp(a));
         let (mut radius, mut log_volume) = (0.0, share.ln());
-        let mut balls = [1.0, 2.0]; // the unit ball's volume in one dimension fewer, and in these
         for (axis, extent) in extents.into_iter().enumerate() {
             if extent <= radius {
                 break;
             }
             log_volume += extent.ln();
-            radius = ((log_volume - f64::ln(balls[1])) / (axis + 1) as f64).exp();
-            balls = [balls[1], balls[0] * std::f64::consts::TAU / (axis + 2) as f64];
+            radius = ((log_volume - ball_volume(axis + 1).ln()) / (axis + 1) as f64).exp();
         }
         radius
     }
+}
+
+/// The volume of the unit ball.
+pub fn ball_volume(dims: usize) -> f64 {
+    let steps = (2 + dims % 2..=dims).step_by(2);
+    steps.fold(1.0 + (dims % 2) as f64, |volume, d| volume * std::f64::consts::TAU / d as f64)
 }
 
 fn describe_unusable(points: Points) -> String {

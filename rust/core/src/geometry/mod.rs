@@ -8,7 +8,7 @@ mod points;
 mod queries;
 mod space;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, ball_volume};
 pub use chart::{Chart, along_sphere};
 pub use halo::{Shapes, touched_leaves};
 pub use points::{MAX_COORDINATE, MAX_DIMS, Points, is_usable, square_distance};

@@ -46,6 +46,11 @@ pub struct Block {
 }
 
 impl Block {
+    #[inline(always)]
+    pub fn center(&self, place: usize) -> &[f64] {
+        &self.coordinates[place * self.dims..][..self.dims]
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (usize, &[f64])> {
         self.rows.iter().copied().zip(self.coordinates.chunks_exact(self.dims))
     }

@@ -67,9 +67,10 @@ impl<'a> LaneLdlt<'a> {
         Self { slots, lower, inverses, unscaled, sound: [0.0; MAX_LANES] }
     }
 
-    /// `entries` has a vector for each slot.
-    pub fn factor(&mut self, entries: &[f64]) {
-        by_size!(self.slots.size, self.factor_for(entries));
+    /// `entries` has a vector for each slot. `shifts` adds one to each diagonal entry; a matrix that is
+    /// positive semidefinite without them is then not tested for soundness.
+    pub fn factor(&mut self, entries: &[f64], shifts: Option<&[f64]>) {
+        by_size!(self.slots.size, self.factor_for(entries, shifts));
     }
 
     /// Replaces `size` vectors of a right side by the solution of the leading `size` equations.
@@ -78,8 +79,8 @@ impl<'a> LaneLdlt<'a> {
         by_size!(size, self.solve_for(size, numbers));
     }
 
-    fn factor_for<const M: usize>(&mut self, entries: &[f64]) {
-        dispatch!(|isa| self.factor_with::<_, M>(isa, entries));
+    fn factor_for<const M: usize>(&mut self, entries: &[f64], shifts: Option<&[f64]>) {
+        dispatch!(|isa| self.factor_with::<_, M>(isa, entries, shifts));
     }
 
     fn solve_for<const M: usize>(&self, size: usize, numbers: &mut [f64]) {
@@ -87,7 +88,12 @@ impl<'a> LaneLdlt<'a> {
     }
 
     #[inline(always)]
-    fn factor_with<S: Isa, const M: usize>(&mut self, isa: S, matrix: &[f64]) {
+    fn factor_with<S: Isa, const M: usize>(
+        &mut self,
+        isa: S,
+        matrix: &[f64],
+        shifts: Option<&[f64]>,
+    ) {
         let (size, alike) = (known::<M>(self.slots.size), self.slots.alike);
         let area = size.next_multiple_of(ROW_BLOCK) * size;
         let (slots, lower) = (&self.slots.table[..area], &mut self.lower[..area * S::LANES]);
@@ -114,7 +120,13 @@ impl<'a> LaneLdlt<'a> {
                 for row in 0..ROW_BLOCK {
                     entries[row].store(unscaled, column * ROW_BLOCK + row);
                 }
-                if column >= first {
+                if let Some(shifts) = shifts
+                    && column >= first
+                {
+                    let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
+                    let pivot = pivot.max(isa.zero()) + isa.load(shifts, column);
+                    (isa.splat(1.0) / pivot.max(isa.splat(1e-280))).store(inverses, column);
+                } else if column >= first {
                     let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
                     let diagonal = isa.load(matrix, slots[column * size + column] as usize);
                     let scale = if (1..=alike).contains(&column) { spread } else { diagonal };
@@ -127,6 +139,9 @@ impl<'a> LaneLdlt<'a> {
                         .store(lower, (first + row) * size + column);
                 }
             }
+        }
+        if shifts.is_some() {
+            return;
         }
         for row in 0..size {
             let scale = isa.quick_sqrt(isa.load(matrix, slots[row * size + row] as usize));

@@ -5,9 +5,10 @@
 //! the way across the cell, at every depth. The choice is a minimum, so it does not depend on the
 //! order of the rows, and the choices of parts of the sites can be merged.
 
+use super::Hull;
 use crate::geometry::Bounds;
 use crate::runtime::{Buffer, Job, ranges, reserve};
-use crate::search::Sites;
+use crate::search::{Index, Sites};
 use crate::{Result, by_dims};
 
 /// Finer cells would be lost in the rounding of map coordinates.
@@ -186,6 +187,33 @@ impl Representatives {
         let rest = self.repeats[self.repeats.partition_point(|pair| pair.0 < position)..].iter();
         std::iter::once(position)
             .chain(rest.take_while(move |pair| pair.0 == position).map(|pair| pair.1))
+    }
+
+    /// The positions of those with the shortest prefix that gives `least`, and of the hull's corners.
+    pub fn overview(
+        &mut self,
+        job: &Job,
+        base: &Index,
+        bounds: &Bounds,
+        least: usize,
+    ) -> Result<(Vec<u32>, Hull)> {
+        let mut counts = [0; 66];
+        self.prefixes.iter().for_each(|&prefix| counts[usize::from(prefix)] += 1);
+        let prefix = (0..64).find(|&prefix| counts[..=prefix].iter().sum::<usize>() >= least);
+        let mut positions: Vec<u32> = self.at(prefix.unwrap_or(64) as u32).collect();
+        let hull = Hull::around(job, base, bounds, &positions)?;
+        for corner in hull.corners(base) {
+            // Of several sites at a corner, one may stand for the others already.
+            let stands_for_others = |&&at: &&u32| self.with_repeats(at).nth(1).is_some();
+            let known = corner.iter().find(stands_for_others).copied();
+            if known.is_none() && corner.len() > 1 {
+                self.repeats.extend(corner[1..].iter().map(|&other| (corner[0], other)));
+                self.repeats.sort();
+            }
+            let first = known.unwrap_or(corner[0]);
+            positions.extend((!positions.contains(&first)).then_some(first));
+        }
+        Ok((positions, hull))
     }
 
     /// The positions of those that stand for the cells with a shorter prefix.

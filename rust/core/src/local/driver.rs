@@ -1,7 +1,6 @@
 //! The loop over the queries: finds and weighs their sites, and hands a method a vector of them.
 
-use super::query_group::Skips;
-use super::{Finder, Found, Neighborhood, QueryGroup, Skip, Supports};
+use super::{Finder, Found, Neighborhood, QueryGroup, Skip, Skips, Supports};
 use crate::geometry::{Block, Chart, Queries};
 use crate::runtime::{Job, SharedF64};
 use crate::search::{Lists, SearchCursor};
@@ -53,13 +52,17 @@ impl BlockOutput {
 
 /// One thread's share of a method that fits a query in each vector lane.
 pub trait Method {
-    fn takes_groups(&self) -> bool;
+    fn takes_groups(&self) -> bool {
+        false
+    }
 
     /// Tries the queries from the place `first` on, and returns a bit for each that is done.
-    fn fit_group(&mut self, group: &QueryGroup, first: usize, out: &mut BlockOutput) -> u32;
+    fn fit_group(&mut self, _: &Block, _: &QueryGroup, _first: usize, _: &mut BlockOutput) -> u32 {
+        0
+    }
 
     /// A single query takes a lane, while its sites are still in the cache.
-    fn enter(&mut self, lane: usize, near: &Neighborhood);
+    fn enter(&mut self, _lane: usize, _: &Neighborhood) {}
 
     /// Fits the queries that have entered.
     fn fit_entered(
@@ -70,8 +73,15 @@ pub trait Method {
         out: &mut BlockOutput,
     ) -> Result<()>;
 
+    /// Completes what was put off. Unless the block is at its end, that may wait.
+    fn finish(&mut self, _: &Job, _: &Block, _is_end: bool, _: &mut BlockOutput) -> Result<()> {
+        Ok(())
+    }
+
     /// The query of this row has no fit.
-    fn omit(&mut self, row: usize) -> Result<()>;
+    fn omit(&mut self, _row: usize) -> Result<()> {
+        Ok(())
+    }
 }
 
 struct Worker<'a> {
@@ -163,8 +173,10 @@ impl Worker<'_> {
                 self.enter(block, first + left.trailing_zeros() as usize, method)?;
                 left &= left - 1;
             }
+            method.finish(job, block, false, &mut self.out)?;
         }
-        self.fit_entered(block, method)
+        self.fit_entered(block, method)?;
+        method.finish(job, block, true, &mut self.out)
     }
 
     /// The lanes that are done, or `None` if the queries do not form a group.
@@ -174,14 +186,13 @@ impl Worker<'_> {
         let centers = &block.coordinates[first * block.dims..][..lanes * block.dims];
         let skips = Skips { skip: self.request.skip, rows: &block.rows[first..][..lanes] };
         let is_loaded = group.load(&mut self.cursor, &self.finder, centers, skips)?;
-        Some(if is_loaded { method.fit_group(group, first, &mut self.out) } else { 0 })
+        Some(if is_loaded { method.fit_group(block, group, first, &mut self.out) } else { 0 })
     }
 
     /// Searches for one query and, if it has sites, gives it the next lane.
     #[inline]
     fn enter(&mut self, block: &Block, place: usize, method: &mut impl Method) -> Result<()> {
-        let (row, center) =
-            (block.rows[place], &block.coordinates[place * block.dims..][..block.dims]);
+        let (row, center) = (block.rows[place], block.center(place));
         let found = self.finder.find(&mut self.cursor, row, center);
         let Found::Sites(radius) = found else {
             self.out.tally.empty += usize::from(found == Found::Empty);

@@ -1,8 +1,8 @@
 //! Thinned levels of the sites. Each keeps one real site in every occupied cell of one size, so a
 //! support of a few dozen of them spans a gap that the nearest sites cannot see across.
 
-use super::SiteSet;
 use super::cells::{self, Cells, Representatives};
+use super::{Hull, SiteSet};
 use crate::Result;
 use crate::geometry::{Bounds, Points};
 use crate::runtime::{Job, reserve, try_filled};
@@ -92,6 +92,12 @@ impl Levels {
         self.levels.iter()
     }
 
+    /// From `least` to twice as many sites from all over, with the corners of their hull.
+    pub fn overview(&mut self, job: &Job, base: &Index, least: usize) -> Result<(Level, Hull)> {
+        let (positions, hull) = self.chosen.overview(job, base, &self.thinning.bounds, least)?;
+        Ok((Level::of(job, base, positions, base.bounds().largest_extent(), 1.0)?, hull))
+    }
+
     /// The values and weights of a level. Sites at one place count as one, with their mean.
     pub fn site_set(&self, job: &Job, level: &Level, base: &SiteSet) -> Result<SiteSet> {
         let (fields, len) = (base.fields, level.positions.len());
@@ -158,7 +164,8 @@ impl Level {
             own.zip(&positions).for_each(|(x, &at)| *x = column[at as usize]);
         }
         let (points, sizing) = (Points::new(&coordinates, dims)?, Sizing::Radius(reach * cell));
-        let index = Index::build(job, points, Kind::Auto, sizing)?;
+        let periods = base.periods().map_or(&[][..], |periods| periods.lengths());
+        let index = Index::build_periodic(job, points, Kind::Auto, sizing, periods)?;
         Ok(Self { cell, index: Arc::new(index), positions: positions.into() })
     }
 }

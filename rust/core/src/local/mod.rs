@@ -2,18 +2,21 @@
 
 mod cells;
 mod driver;
+mod hull;
 mod levels;
 mod neighborhood;
 mod query_group;
 mod sample;
 mod site_set;
 mod support;
+pub mod tiles;
 mod weighing;
 
 pub use driver::{BlockOutput, Method, Request, Tally};
+pub use hull::Hull;
 pub use levels::{Level, Levels, Thinning};
 pub use neighborhood::Neighborhood;
-pub use query_group::{MIN_QUERIES, QueryGroup};
+pub use query_group::{MIN_QUERIES, QueryGroup, Skips};
 pub use sample::Sample;
 pub use site_set::SiteSet;
 pub use support::{Finder, Found, Skip, Support, Supports};

@@ -27,6 +27,8 @@ pub struct Neighborhood {
     pub radius: f64,
     /// The weight gave every site 0, so they count equally and only their mean is known.
     pub tied: bool,
+    /// Σ w without and with the sample weights.
+    pub plain_weight: f64,
     pub total_weight: f64,
     positions: Vec<u32>,
     offsets: Aligned,
@@ -193,7 +195,7 @@ impl Neighborhood {
                 (isa.load(&weights[last..], vector) * isa.load(real, vector))
                     .store(&mut weights[last..], vector);
             }
-            let (total, sum) = weigh(
+            let [plain, total, sum] = weigh(
                 isa,
                 weights,
                 set.weights.as_deref(),
@@ -203,6 +205,7 @@ impl Neighborhood {
                 |pair| load_pair(isa, values, pair),
             );
             self.total_weight = total.sum();
+            self.plain_weight = if set.weights.is_some() { plain.sum() } else { self.total_weight };
             self.mean = sum.sum() / self.total_weight;
             if self.total_weight > 0.0 || self.tied {
                 break;
@@ -211,24 +214,14 @@ impl Neighborhood {
         }
     }
 
-    /// Applies `scale` times a stencil, whose factors then sum to `total`, and gives `write` each field's result.
+    /// Gives `write` each field with a typical value, and Σ factor × (value − that).
     ///
-    /// Values are taken relative to a typical one, so that a constant field comes back exactly and
-    /// a large offset costs no digits.
+    /// So a constant field comes back exactly, and a large offset costs no digits.
     #[inline]
-    pub fn apply(
-        &self,
-        set: &SiteSet,
-        (scale, stencil): (f64, &[f64]),
-        total: f64,
-        mut write: impl FnMut(usize, f64),
-    ) {
+    pub fn apply(&self, set: &SiteSet, stencil: &[f64], mut write: impl FnMut(usize, f64, f64)) {
         let fields = set.fields;
         if fields == 1 {
-            return write(
-                0,
-                total * self.mean + scale * dispatch!(|isa| self.apply_one(isa, stencil)),
-            );
+            return write(0, self.mean, dispatch!(|isa| self.apply_one(isa, stencil)));
         }
         let (values, typical) =
             (&set.values[..], self.positions[self.heaviest()] as usize * fields);
@@ -240,7 +233,7 @@ impl Neighborhood {
                 false => self.apply_many::<_, 1>(isa, values, fields, typical, stencil, &mut sums),
             });
             for field in 0..done.min(left) {
-                write(first + field, total * values[typical + field] + scale * sums[field]);
+                write(first + field, values[typical + field], sums[field]);
             }
             first += done;
         }

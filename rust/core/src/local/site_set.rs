@@ -24,6 +24,7 @@ impl SiteSet {
     ) -> Result<Self> {
         let fields = values.len() / index.sites().len();
         let values = index.sites().reorder(job, values, fields)?;
+        let weights = weights.filter(|weights| weights.iter().any(|&weight| weight != 1.0));
         let weights = weights.map(|weights| index.sites().reorder(job, weights, 1)).transpose()?;
         Ok(Self { index, fields, values, weights })
     }

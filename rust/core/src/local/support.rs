@@ -63,6 +63,7 @@ pub enum Found {
 
 pub struct Finder<'a> {
     supports: &'a Supports,
+    support: Support,
     skip: Skip<'a>,
     square: f64,
     max_square: f64,
@@ -76,7 +77,15 @@ impl<'a> Finder<'a> {
         };
         let max_square =
             supports.max_distance.map_or(f64::INFINITY, |limit| supports.space.square(limit));
-        Self { supports, skip, square, max_square }
+        Self { supports, support: supports.support, skip, square, max_square }
+    }
+
+    pub fn with_radius(self, radius: f64) -> Self {
+        Self {
+            support: Support::Radius(radius),
+            square: self.supports.space.square(radius),
+            ..self
+        }
     }
 
     pub fn is_limited(&self) -> bool {
@@ -95,7 +104,7 @@ impl<'a> Finder<'a> {
             return Found::Unwanted;
         }
         let limited = self.is_limited();
-        let radius = match self.supports.support {
+        let radius = match self.support {
             Support::Radius(radius) if !limited && matches!(self.skip, Skip::None) => {
                 cursor.within(query, center, self.square);
                 radius

@@ -3,7 +3,8 @@
 use crate::simd::{Isa, Vector};
 
 /// Scales `weights`, which holds pairs of vectors of w(r), by the sample weights if there are any.
-/// Returns Σ w and Σ w f in each lane. The closures take the number of a vector.
+/// Returns Σ w before and after that, and Σ w f, in each lane.
+/// The closures take the number of a vector.
 #[inline(always)]
 pub(super) fn weigh<S: Isa>(
     isa: S,
@@ -11,9 +12,11 @@ pub(super) fn weigh<S: Isa>(
     sample_weights: Option<&[f64]>,
     pick: impl Fn(&[f64], usize) -> Vector<S>,
     values: impl Fn(usize) -> [Vector<S>; 2],
-) -> (Vector<S>, Vector<S>) {
+) -> [Vector<S>; 3] {
+    let mut plain = isa.zero();
     if let Some(own) = sample_weights {
         for (vector, weights) in weights.chunks_exact_mut(S::LANES).enumerate() {
+            plain += isa.load(weights, 0);
             (isa.load(weights, 0) * pick(own, vector)).store(weights, 0);
         }
     }
@@ -25,5 +28,6 @@ pub(super) fn weigh<S: Isa>(
             sums[i] = isa.load(weights, i).mul_add(values[i], sums[i]);
         }
     }
-    (totals[0] + totals[1], sums[0] + sums[1])
+    let total = totals[0] + totals[1];
+    [if sample_weights.is_some() { plain } else { total }, total, sums[0] + sums[1]]
 }

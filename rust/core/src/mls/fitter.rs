@@ -2,11 +2,15 @@
 
 use super::Mls;
 use super::functional::{Functional, VALUE};
+use super::normal::Normal;
 use super::query_group::GroupFit;
 use super::single_query::SingleFit;
+use super::widening::{Source, Widener};
 use crate::Result;
 use crate::geometry::Block;
-use crate::local::{BlockOutput, Method, Neighborhood, QueryGroup};
+use crate::local::{BlockOutput, Method, Neighborhood, QueryGroup, Request};
+use crate::runtime::Job;
+use crate::simd::MAX_LANES;
 
 /// The functionals of a call, which start with the value, and the numbers of those to give.
 pub(super) struct Wanted {
@@ -24,6 +28,22 @@ pub(super) struct Stencil {
     pub condition: f64,
 }
 
+impl Stencil {
+    /// Sums the factors of each row, and gives the largest what all lack of `total`.
+    pub fn merge(&mut self, total: f64) {
+        self.entries.sort_by_key(|entry| entry.0);
+        self.entries.dedup_by(|next, first| {
+            first.1 += if next.0 == first.0 { next.1 } else { 0.0 };
+            next.0 == first.0
+        });
+        let lack = total - self.entries.iter().map(|entry| entry.1).sum::<f64>();
+        match self.entries.iter_mut().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())) {
+            Some(largest) if !total.is_nan() => largest.1 += lack,
+            _ => self.entries.iter_mut().for_each(|entry| entry.1 = f64::NAN),
+        }
+    }
+}
+
 /// Takes a query's row, its stencil if it has sites, and its row of the output.
 pub(super) type Consumer<'a> =
     dyn Fn(usize, Option<&Stencil>, &mut [f64]) -> Result<()> + Sync + 'a;
@@ -38,19 +58,47 @@ pub(super) enum Output<'a> {
     Stencils { with_condition: bool, consume: &'a Consumer<'a> },
 }
 
+impl Output<'_> {
+    fn condition(self, model: &Mls, normal: &Normal, lane: usize, near: &Neighborhood) -> f64 {
+        match self {
+            Self::Stencils { with_condition: true, .. } if model.basis.terms() == 1 => 1.0,
+            Self::Stencils { with_condition: true, .. } if near.tied => f64::INFINITY,
+            Self::Stencils { with_condition: true, .. } => normal.condition(lane),
+            _ => f64::NAN,
+        }
+    }
+}
+
 pub(super) struct Fitter<'a> {
     model: &'a Mls,
     wanted: &'a Wanted,
     output: Output<'a>,
     single: SingleFit<'a>,
     group: Option<GroupFit<'a>>,
+    request: Request<'a>,
+    /// Made when a query first needs it.
+    widener: Option<Widener<'a>>,
     stencil: Stencil,
 }
 
 impl<'a> Fitter<'a> {
-    pub fn new(model: &'a Mls, wanted: &'a Wanted, output: Output<'a>) -> Self {
+    pub fn new(
+        model: &'a Mls,
+        wanted: &'a Wanted,
+        output: Output<'a>,
+        request: Request<'a>,
+    ) -> Self {
         let single = SingleFit::new(model, &wanted.functionals);
-        Self { model, wanted, output, single, group: None, stencil: Stencil::default() }
+        Self {
+            model,
+            wanted,
+            output,
+            single,
+            group: None,
+            request,
+            widener: None,
+            stencil: Stencil::default(),
+        }
     }
 
     /// Returns whether all was determined.
@@ -59,18 +107,21 @@ impl<'a> Fitter<'a> {
         let (sites, numbers, mut determined) = (self.model.sites(), &self.wanted.numbers, true);
         if self.model.basis.degree() == 0 && numbers.len() == 1 {
             // A mean needs no stencil of its own.
-            let mean = (1.0 / near.total_weight, near.weights());
-            near.apply(sites, mean, 1.0, |field, value| out[field] = value);
+            let scale = 1.0 / near.total_weight;
+            near.apply(sites, near.weights(), |field, typical, sum| {
+                out[field] = typical + scale * sum
+            });
             return true;
         }
         for (slot, &number) in numbers.iter().enumerate() {
-            let write = |field, value| out[field * numbers.len() + slot] = value;
-            let scale = self.wanted.functionals[number].per_unit(near.radius);
+            let (total, scale) =
+                (f64::from(number == VALUE), self.wanted.functionals[number].per_unit(near.radius));
+            let write = |field, typical, sum| {
+                out[field * numbers.len() + slot] = total * typical + scale * sum
+            };
             let is_lenient = matches!(self.output, Output::Coefficients);
             match self.single.stencil(number, near, is_lenient) {
-                Some(stencil) => {
-                    near.apply(sites, (scale, stencil), f64::from(number == VALUE), write)
-                }
+                Some(stencil) => near.apply(sites, stencil, write),
                 None if is_lenient => {
                     out[slot..].iter_mut().step_by(numbers.len()).for_each(|x| *x = 0.0)
                 }
@@ -101,9 +152,30 @@ impl Method for Fitter<'_> {
         matches!(self.output, Output::Values)
     }
 
-    fn fit_group(&mut self, group: &QueryGroup, first: usize, out: &mut BlockOutput) -> u32 {
-        let fit = self.group.get_or_insert_with(|| GroupFit::new(self.model, self.wanted));
-        fit.solve(group, first, out)
+    fn fit_group(
+        &mut self,
+        block: &Block,
+        group: &QueryGroup,
+        first: usize,
+        out: &mut BlockOutput,
+    ) -> u32 {
+        let Self { model, wanted, output, request, .. } = *self;
+        let fit = self.group.get_or_insert_with(|| GroupFit::new(model, wanted));
+        let (lanes, source) = (fit.normal.lanes, Source::Group(group));
+        fit.factor(group);
+        let Some(widening) = &model.widening else { return fit.solve(group, first, out) };
+        if widening.sure_lanes(&mut fit.normal, wanted, source, lanes) == (1 << lanes) - 1 {
+            fit.solve(group, first, out)
+        } else {
+            let weighed =
+                (0..lanes).map(|lane| u32::from(group.totals(lane)[1] > 0.0) << lane).sum();
+            let places: [usize; MAX_LANES] = std::array::from_fn(|lane| first + lane);
+            let widener = self
+                .widener
+                .get_or_insert_with(|| Widener::new(model, widening, wanted, output, request));
+            widener.start(block, (&places[..lanes], weighed), source, &fit.normal, |_| f64::NAN);
+            weighed
+        }
     }
 
     #[inline]
@@ -123,22 +195,55 @@ impl Method for Fitter<'_> {
         if self.model.basis.degree() > 0 {
             self.single.normal.factor();
         }
+        let Self { model, wanted, output, request, .. } = *self;
+        let mut sure = u32::MAX;
+        if let Some(widening) = &model.widening {
+            let (source, all) = (Source::Each(near), (1 << places.len()) - 1);
+            sure = widening.sure_lanes(&mut self.single.normal, wanted, source, places.len());
+            if wanted.functionals.len() == 1 {
+                // Sites that all lie at the query give their mean.
+                sure |= (0..places.len())
+                    .map(|lane| u32::from(near[lane].radius == 0.0) << lane)
+                    .sum::<u32>();
+            }
+            if sure & all != all {
+                let widener = self
+                    .widener
+                    .get_or_insert_with(|| Widener::new(model, widening, wanted, output, request));
+                let (normal, doubtful) = (&self.single.normal, all & !sure);
+                widener.start(block, (places, doubtful), source, normal, |lane| {
+                    output.condition(model, normal, lane, &near[lane])
+                });
+            }
+        }
         for (lane, (&place, near)) in places.iter().zip(near).enumerate() {
+            if sure >> lane & 1 == 0 {
+                continue;
+            }
             out.tally.deficient += usize::from(self.single.select(lane, near));
-            let Output::Stencils { with_condition, consume } = self.output else {
+            let Output::Stencils { consume, .. } = output else {
                 out.tally.undetermined += usize::from(!self.write_values(near, out.at(place)));
                 continue;
             };
             out.tally.undetermined += usize::from(!self.fill_stencil(near));
-            self.stencil.condition = match (with_condition, self.model.basis.terms(), near.tied) {
-                (false, ..) => f64::NAN,
-                (_, 1, _) => 1.0,
-                (.., true) => f64::INFINITY,
-                _ => self.single.normal.condition(lane),
-            };
+            self.stencil.condition = output.condition(model, &self.single.normal, lane, near);
             consume(block.rows[place], Some(&self.stencil), out.at(place))?;
         }
         Ok(())
+    }
+
+    #[inline]
+    fn finish(
+        &mut self,
+        job: &Job,
+        block: &Block,
+        is_end: bool,
+        out: &mut BlockOutput,
+    ) -> Result<()> {
+        match &mut self.widener {
+            Some(widener) if is_end || widener.is_full() => widener.finish(job, block, out),
+            _ => Ok(()),
+        }
     }
 
     fn omit(&mut self, row: usize) -> Result<()> {

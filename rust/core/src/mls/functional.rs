@@ -13,13 +13,16 @@ pub struct Functional {
     /// One factor per monomial of the basis, and the sum of their sizes.
     pub(super) coefficients: Vec<f64>,
     pub(super) size: f64,
+    /// No factor after this many is other than 0.
+    pub(super) terms: usize,
 }
 
 impl Functional {
     /// The coefficient of one monomial; the first is the value.
     pub fn coefficient(basis: &Basis, term: usize) -> Self {
         let coefficients = (0..basis.terms()).map(|other| f64::from(other == term)).collect();
-        Self { order: basis.degree_of(term), coefficients, size: 1.0 }
+        let order = basis.degree_of(term);
+        Self { order, coefficients, size: 1.0, terms: basis.terms_up_to(order) }
     }
 
     /// The derivative along each of these vectors in turn; none gives the value.
@@ -43,7 +46,13 @@ impl Functional {
                 }
             }
         }
-        Ok(Self { order, size: coefficients.iter().map(|x| x.abs()).sum(), coefficients })
+        let size = coefficients.iter().map(|x| x.abs()).sum();
+        Ok(Self { order, size, coefficients, terms: basis.terms_up_to(order) })
+    }
+
+    /// A part of this functional, which may have terms of any degree.
+    pub(super) fn with_coefficients(&self, basis: &Basis, coefficients: &[f64]) -> Self {
+        Self { coefficients: coefficients.to_vec(), terms: basis.terms(), ..*self }
     }
 
     /// Turns a result on a support of radius 1 into one per unit of length.

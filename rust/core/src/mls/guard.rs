@@ -8,12 +8,12 @@ use crate::simd::{Isa, Vector};
 /// Trust falls from 1 to 0 as the amplification rises from its allowance to this many times that.
 const FADE: f64 = 1.3;
 
-pub(super) struct Guard {
+pub(super) struct Allowances {
     /// By degree.
     allowances: Vec<f64>,
 }
 
-impl Guard {
+impl Allowances {
     pub fn new(basis: &Basis) -> Self {
         Self {
             allowances: (0..=basis.degree())
@@ -33,12 +33,12 @@ impl Guard {
         let left = isa.zero().lt(left).select(left, isa.zero()); // also 0 for NaN
         within.select(isa.splat(1.0), left * left * (isa.splat(3.0) - left * 2.0))
     }
+}
 
-    /// A query on a survey track gets a sound value, but no slope across the track: the stencil
-    /// of a derivative, for a support of radius 1, must stay within reason too.
-    pub fn accepts_derivative(&self, order: usize, amplification: f64) -> bool {
-        amplification <= 10.0 * 30f64.powi(order as i32)
-    }
+/// A query on a survey track gets a sound value, but no slope across the track: the stencil
+/// of a derivative, for a support of radius 1, must stay within reason too.
+pub(super) fn accepts_derivative(order: usize, amplification: f64) -> bool {
+    amplification <= 10.0 * 30f64.powi(order as i32)
 }
 
 /// The part of each lane's result that no degree has taken yet.

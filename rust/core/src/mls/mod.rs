@@ -8,6 +8,7 @@
 //!
 //! `moments` sums G, `normal` solves it in lanes, `rank_revealing` redoes the doubtful ones, and
 //! `stencil` forms the factors. `single_query` and `query_group` both run these steps.
+//! Where the sites do not carry the fit, `widening` looks farther, or `guard` lowers the degree.
 
 mod fitter;
 mod functional;
@@ -24,11 +25,13 @@ mod single_query;
 mod stencil;
 #[cfg(test)]
 mod tests;
+mod widening;
 
 pub use functional::Functional;
-pub use model::{Mls, Settings};
+pub use model::{Guard, Mls, Settings};
 pub use outputs::DIAGNOSTICS;
 pub use piecewise::Piecewise;
+pub use widening::{level_reach, overview_sites};
 
 /// Expands the body once for each constant from 0 to a limit of at most 8. Loops over exponents
 /// must be unrolled for their sums to stay in registers, and the compiler gives up on such nests.

@@ -1,19 +1,30 @@
 //! A fitted model: the sites, the settings, and the tables that follow from them.
 
-use super::guard::Guard;
+use super::guard::Allowances;
 use super::moments::Moments;
+use super::widening::{WideSites, Widening};
 use crate::Result;
 use crate::geometry::Space;
 use crate::kernels::{Basis, Weight};
-use crate::local::{SiteSet, Support, Supports};
+use crate::local::{SiteSet, Support, Supports, Thinning};
+use crate::runtime::Job;
 use std::sync::Arc;
+
+/// What to do where a query's sites do not carry the polynomial.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Guard {
+    Off,
+    Lower,
+    /// For the k nearest sites; a fixed radius lowers the degree instead.
+    Widen,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub degree: usize,
     pub support: Support,
     pub weight: Weight,
-    pub guard: bool,
+    pub guard: Guard,
     pub max_distance: Option<f64>,
 }
 
@@ -22,21 +33,50 @@ pub struct Mls {
     pub(super) supports: Supports,
     pub(super) basis: Basis,
     pub(super) moments: Moments,
-    pub(super) guard: Option<Guard>,
+    pub(super) allowances: Option<Allowances>,
+    pub(super) widening: Option<Widening>,
 }
 
 impl Mls {
-    pub fn new(sites: Arc<SiteSet>, space: Space, settings: Settings) -> Result<Self> {
-        let Settings { degree, support, weight, guard, max_distance } = settings;
-        let basis = Basis::checked(space.dims(), degree)?;
-        let supports = Supports { sites, space, support, weight, max_distance }.checked()?;
-        let (moments, guard) = (Moments::new(&basis), guard.then(|| Guard::new(&basis)));
-        Ok(Self { supports, basis, moments, guard })
+    /// `thinning` is given where the sites are a tile of a larger survey.
+    pub fn new(
+        job: &Job,
+        sites: Arc<SiteSet>,
+        space: Space,
+        settings: Settings,
+        thinning: Option<Thinning>,
+    ) -> Result<Self> {
+        let wide = |basis: &Basis| WideSites::build(job, &sites, basis, thinning).map(Arc::new);
+        Self::assemble(sites.clone(), space, settings, wide)
     }
 
     /// The same data under other settings.
-    pub fn with_settings(&self, settings: Settings) -> Result<Self> {
-        Self::new(self.supports.sites.clone(), self.supports.space.clone(), settings)
+    pub fn with_settings(&self, job: &Job, settings: Settings) -> Result<Self> {
+        let Supports { sites, space, .. } = &self.supports;
+        Self::assemble(sites.clone(), space.clone(), settings, |basis| match &self.widening {
+            Some(own) if own.sites.degree() == basis.degree() => Ok(own.sites.clone()),
+            _ => WideSites::build(job, sites, basis, None).map(Arc::new),
+        })
+    }
+
+    fn assemble(
+        sites: Arc<SiteSet>,
+        space: Space,
+        settings: Settings,
+        wide: impl FnOnce(&Basis) -> Result<Arc<WideSites>>,
+    ) -> Result<Self> {
+        let Settings { degree, support, weight, guard, max_distance } = settings;
+        let basis = Basis::checked(space.dims(), degree)?;
+        let supports = Supports { sites, space, support, weight, max_distance }.checked()?;
+        let (allowances, widening) = match (guard, support) {
+            (Guard::Off, _) => (None, None),
+            (Guard::Widen, Support::Nearest(k)) if degree > 0 => {
+                let k = k.min(supports.sites.index.sites().len());
+                (None, Some(Widening::new(wide(&basis)?, &supports, &basis, k)))
+            }
+            (Guard::Lower | Guard::Widen, _) => (Some(Allowances::new(&basis)), None),
+        };
+        Ok(Self { supports, moments: Moments::new(&basis), basis, allowances, widening })
     }
 
     pub fn sites(&self) -> &SiteSet {

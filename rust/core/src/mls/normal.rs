@@ -58,7 +58,11 @@ impl<'a> Normal<'a> {
 
     pub fn factor(&mut self) {
         self.solutions.iter_mut().for_each(|(solved, _)| *solved = false);
-        self.factors.factor(&self.moments);
+        self.factors.factor(&self.moments, None);
+    }
+
+    pub fn moments(&self) -> &[f64] {
+        &self.moments
     }
 
     pub fn sound_terms(&self, lane: usize) -> usize {
@@ -79,6 +83,11 @@ impl<'a> Normal<'a> {
             Ok(values) if values[0] > 0.0 => values[terms - 1] / values[0],
             _ => f64::INFINITY,
         }
+    }
+
+    #[inline]
+    pub fn full_solution(&mut self, number: usize, functional: &Functional) -> &[f64] {
+        self.solution(number, functional, self.model.basis.degree())
     }
 
     /// The polynomial that, times the weights, is the functional's stencil at a degree.

@@ -25,7 +25,7 @@ impl Mls {
             if functional.order > 0 { functionals.len() - 1 } else { VALUE }
         });
         let wanted = Wanted { numbers: numbers.collect(), functionals };
-        self.supports.fit_all(job, request, out, || Fitter::new(self, &wanted, output))
+        self.supports.fit_all(job, request, out, || Fitter::new(self, &wanted, output, request))
     }
 
     /// Fills `out`, by query, field and functional.
@@ -48,10 +48,25 @@ impl Mls {
     }
 
     /// The entries in each row of the operator: the sites of the support, or one NaN.
-    pub fn operator_sizes(&self, job: &Job, request: Request, sizes: &mut [i64]) -> Result<()> {
+    pub fn operator_sizes(
+        &self,
+        job: &Job,
+        request: Request,
+        functional: Functional,
+        sizes: &mut [i64],
+    ) -> Result<()> {
         self.supports.check(request)?;
         ensure!(sizes.len() == request.queries.len(), "there must be one size per query");
         let (finder, sizes) = (Finder::new(&self.supports, request.skip), SharedI64::new(sizes));
+        if self.widening.is_some() {
+            // Only the fit tells how far a support widens.
+            let consume: &Consumer = &|row, stencil, _| {
+                sizes.set(row, stencil.map_or(1, |own| own.entries.len() as i64));
+                Ok(())
+            };
+            let output = Output::Stencils { with_condition: false, consume };
+            return self.run(job, request, &[functional], output, (0, &mut [])).map(drop);
+        }
         let index = &self.sites().index;
         index.for_each_query(job, request.queries, request.lists, |cursor, (), row, center| {
             let found = center

@@ -4,7 +4,7 @@
 
 use super::fitter::Wanted;
 use super::functional::VALUE;
-use super::guard::Blend;
+use super::guard::{Blend, accepts_derivative};
 use super::normal::Normal;
 use super::{Functional, Mls, stencil};
 use crate::dispatch;
@@ -15,7 +15,7 @@ use crate::simd::{Isa, MAX_LANES, lanes};
 pub(super) struct GroupFit<'a> {
     model: &'a Mls,
     wanted: &'a Wanted,
-    normal: Normal<'a>,
+    pub normal: Normal<'a>,
     stencil: Aligned,
     scratch: Aligned,
     /// A vector for each functional and field.
@@ -27,6 +27,13 @@ impl<'a> GroupFit<'a> {
         let ((stencil, scratch), count) = (Default::default(), wanted.functionals.len());
         let results = Aligned::zeroed(count * model.sites().fields * lanes());
         Self { model, wanted, normal: Normal::new(model, count), stencil, scratch, results }
+    }
+
+    pub fn factor(&mut self, group: &QueryGroup) {
+        if self.model.basis.degree() > 0 {
+            self.normal.assemble_shared(group.sample(self.normal.lanes));
+            self.normal.factor();
+        }
     }
 
     /// Fills the rows of `out`, from `first` on, whose bits it returns.
@@ -51,15 +58,13 @@ impl<'a> GroupFit<'a> {
             (self.model, self.model.basis.degree(), self.model.sites().fields);
         let mut done = isa.zero().lt(group.total_weight(isa)).bits();
         if degree > 0 {
-            self.normal.assemble_shared(group.sample(S::LANES));
-            self.normal.factor();
             done &= self.normal.sound_lanes(isa);
         }
         if done == 0 {
             return 0;
         }
         let mut trusted = done;
-        if model.guard.is_some() || self.wanted.numbers.contains(&VALUE) {
+        if model.allowances.is_some() || self.wanted.numbers.contains(&VALUE) {
             trusted &= self.values(isa, group);
         }
         for (number, &Functional { order, size, .. }) in
@@ -73,8 +78,7 @@ impl<'a> GroupFit<'a> {
             }
             let amplification = amplification.to_array();
             let accepts = |lane: usize| {
-                let guard = model.guard.as_ref();
-                guard.is_none_or(|guard| guard.accepts_derivative(order, amplification[lane]))
+                model.allowances.is_none() || accepts_derivative(order, amplification[lane])
             };
             done &=
                 trusted & (0..S::LANES).map(|lane| u32::from(accepts(lane)) << lane).sum::<u32>();
@@ -96,8 +100,8 @@ impl<'a> GroupFit<'a> {
             let mut trust = one;
             if degree > 0 {
                 let amplification = isa.load(&self.draw(group, VALUE, degree), 0);
-                if let Some(guard) = &model.guard {
-                    trust = guard.trust(degree, amplification);
+                if let Some(allowances) = &model.allowances {
+                    trust = allowances.trust(degree, amplification);
                 }
             }
             let share = blend.take(trust, degree == 0);

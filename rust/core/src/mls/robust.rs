@@ -2,8 +2,12 @@
 //!
 //! A site is judged by its leave-one-out residual, against the size of the residuals around it:
 //! one scale for all sites would reject rugged ground along with the blunders. Sizes are averaged
-//! as logarithms, which a few blunders hardly move.
+//! as logarithms, which a few blunders hardly move. A small feature such as a shoal hardly moves
+//! them either, so the nearest sites on all sides may vouch for a site too.
 
+use super::Mls;
+use crate::geometry::Block;
+use crate::local::{BlockOutput, Method, Neighborhood, Request, SiteSet};
 use crate::runtime::Job;
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::{Result, dispatch, ensure};
@@ -11,6 +15,8 @@ use crate::{Result, dispatch, ensure};
 /// A residual of this many typical sizes is rejected. For normal errors the typical size is
 /// about 0.67 σ, so this is close to Tukey's 4.685 σ.
 const CUTOFF: f64 = 7.0;
+/// Up to this many, a site keeps its full weight, so that a round changes few weights.
+pub const SUSPECT: f64 = 3.5;
 /// Rejected sites keep less weight than this, the less the worse they are. Where a blunder has
 /// spoiled all sites around it, the others then outweigh it in the next round.
 pub const REJECTED: f64 = 1e-6;
@@ -21,7 +27,7 @@ pub fn log_sizes(job: &Job, residuals: &[f64], floor: f64, out: &mut [f64]) -> R
     for_each_vector(job, residuals, out, Step::LogSize { floor })
 }
 
-/// Replaces each typical log size by the bisquare weight of the site's residual.
+/// Replaces each typical log size by the site's weight, which falls from 1 as Tukey's bisquare.
 pub fn bisquare(job: &Job, residuals: &[f64], log_sizes: &mut [f64]) -> Result<()> {
     for_each_vector(job, residuals, log_sizes, Step::Bisquare)
 }
@@ -39,8 +45,10 @@ impl Step {
         match self {
             Self::LogSize { floor } => residual.abs().max(isa.splat(floor)).ln(),
             Self::Bisquare => {
-                let share = residual * (-previous).exp() / CUTOFF;
-                let rest = (isa.splat(1.0) - share * share).max(isa.zero());
+                let sizes = residual.abs() * (-previous).exp();
+                let fall = (sizes - SUSPECT).max(isa.zero()) / (CUTOFF - SUSPECT);
+                let (share, rest) =
+                    (sizes / CUTOFF, (isa.splat(1.0) - fall * fall).max(isa.zero()));
                 let excess = (share * share).max(isa.splat(1.0)).min(isa.splat(1e40));
                 (rest * rest).max(isa.splat(REJECTED) / (excess * excess))
             }
@@ -62,4 +70,74 @@ fn for_each_vector(job: &Job, residuals: &[f64], out: &mut [f64], step: Step) ->
         });
         Ok(())
     })
+}
+
+impl Mls {
+    /// For each query, the value that its nearest sites reach along most lines through it.
+    /// A bad survey line is only one of those, while a real feature rises on one side of each.
+    pub fn surrounding_values(&self, job: &Job, request: Request, out: &mut [f64]) -> Result<()> {
+        let method =
+            || Sectors { sites: self.sites(), dims: self.basis.dims(), nearest: Vec::new() };
+        self.supports.fit_all(job, request, (1, out), method).map(drop)
+    }
+}
+
+struct Sectors<'a> {
+    sites: &'a SiteSet,
+    dims: usize,
+    /// By sector, with opposite ones in pairs: the squared distance and the value.
+    nearest: Vec<(f64, f64)>,
+}
+
+impl Sectors<'_> {
+    fn level(&mut self, near: &Neighborhood) -> f64 {
+        self.nearest.clear();
+        self.nearest.resize(4 * self.dims, (f64::INFINITY, 0.0));
+        for (site, &position) in near.positions().iter().enumerate() {
+            let offset = |axis: usize| near.offsets(axis)[site];
+            let square: f64 = (0..self.dims).map(|axis| offset(axis) * offset(axis)).sum();
+            let main = (1..self.dims).fold(0, |main, axis| {
+                if offset(axis).abs() > offset(main).abs() { axis } else { main }
+            });
+            // A cone about each half axis, which the plane cuts in two again.
+            let side = self.dims == 2 && (offset(1 - main) < 0.0) != (offset(main) < 0.0);
+            let sector = &mut self.nearest
+                [4 * main + 2 * usize::from(side) + usize::from(offset(main) < 0.0)];
+            let own = (square, self.sites.values[position as usize * self.sites.fields]);
+            if square > 0.0 && own < *sector {
+                *sector = own;
+            }
+        }
+        let is_found = |sector: &&(f64, f64)| sector.0.is_finite();
+        let larger =
+            |pair: &[(f64, f64)]| pair.iter().filter(is_found).map(|own| own.1).reduce(f64::max);
+        let mut lines: Vec<f64> = self.nearest.chunks_exact(2).filter_map(larger).collect();
+        lines.sort_unstable_by(f64::total_cmp);
+        match (self.dims, lines.len()) {
+            // Along a lone track, two blunders in a row would vouch for each other.
+            (_, ..=2) => self
+                .nearest
+                .iter()
+                .filter(is_found)
+                .map(|own| own.1)
+                .reduce(f64::min)
+                .unwrap_or(0.0),
+            // A bad line on the border of two sectors is in both.
+            (2, count) => lines[count - 3],
+            _ => lines[0],
+        }
+    }
+}
+
+impl Method for Sectors<'_> {
+    fn fit_entered(
+        &mut self,
+        _: &Block,
+        places: &[usize],
+        near: &[Neighborhood],
+        out: &mut BlockOutput,
+    ) -> Result<()> {
+        places.iter().zip(near).for_each(|(&place, near)| out.at(place)[0] = self.level(near));
+        Ok(())
+    }
 }

@@ -1,9 +1,9 @@
 //! One query's solved fit, from which stencils are drawn.
 
 use super::functional::VALUE;
-use super::guard::Blend;
+use super::guard::{Blend, accepts_derivative};
 use super::normal::Normal;
-use super::rank_revealing::RankRevealingFit;
+use super::rank_revealing::{Dropping, RankRevealingFit};
 use super::{Functional, Mls, stencil};
 use crate::dispatch;
 use crate::kernels::MAX_DEGREE;
@@ -27,8 +27,9 @@ pub(super) struct SingleFit<'a> {
     revealing: RankRevealingFit,
     solver: Solver,
     lane: usize,
-    /// The highest degree that the sites resolve.
+    /// The highest degree at which the sites give the value, and that for which it is then exact.
     degree: usize,
+    exact_degree: usize,
     /// By degree; known from the top down to the first that is 1.
     trust: [f64; MAX_DEGREE + 1],
     /// `blended` holds the value's stencil.
@@ -48,6 +49,7 @@ impl<'a> SingleFit<'a> {
             solver: Solver::Mean,
             lane: 0,
             degree: 0,
+            exact_degree: 0,
             trust: [1.0; MAX_DEGREE + 1],
             has_value: false,
             blended: Aligned::default(),
@@ -61,19 +63,32 @@ impl<'a> SingleFit<'a> {
     pub fn select(&mut self, lane: usize, near: &Neighborhood) -> bool {
         let basis = &self.model.basis;
         (self.lane, self.has_value, self.degree) = (lane, false, basis.degree_within(near.len));
+        self.trust = [1.0; MAX_DEGREE + 1];
         if near.tied || basis.degree() == 0 {
-            (self.solver, self.degree) = (Solver::Mean, 0);
+            (self.solver, self.degree, self.exact_degree) = (Solver::Mean, 0, 0);
         } else if self.degree > 0 && self.normal.sound_terms(lane) >= basis.terms_up_to(self.degree)
         {
-            self.solver = Solver::Normal;
+            (self.solver, self.exact_degree) = (Solver::Normal, self.degree);
         } else {
-            self.revealing.factor(basis, near, self.model.guard.is_some());
-            (self.solver, self.degree) = (Solver::RankRevealing, self.revealing.degree);
+            let dropping = match (&self.model.allowances, basis.dims()) {
+                (Some(_), _) => Dropping::Guarded,
+                // Between two survey lines, a plane is safer than part of a quadratic.
+                (None, ..=2) => Dropping::Directions,
+                (None, _) => Dropping::Always,
+            };
+            self.revealing.factor(basis, near, dropping);
+            self.solver = Solver::RankRevealing;
+            let found = self.revealing.degree_for(
+                basis,
+                &self.functionals[VALUE],
+                self.single.sized(near.padded),
+            );
+            (self.degree, self.exact_degree) = found.unwrap_or_default();
         }
-        if self.model.guard.is_some() && self.degree > 0 {
+        if self.model.allowances.is_some() && self.degree > 0 {
             self.has_value = self.blend(VALUE, near);
         }
-        self.degree < basis.degree()
+        self.exact_degree < basis.degree()
             || self.solver == Solver::RankRevealing && self.revealing.rank < basis.dims()
     }
 
@@ -102,7 +117,8 @@ impl<'a> SingleFit<'a> {
         }
         let mut blend = Blend(Scalar.splat(1.0));
         let share = |degree: usize| {
-            blend.take(Scalar.splat(self.trust[degree]), false).sum() * degree as f64
+            blend.take(Scalar.splat(self.trust[degree]), false).sum()
+                * degree.min(self.exact_degree) as f64
         };
         (1..=self.degree).rev().map(share).sum()
     }
@@ -110,16 +126,24 @@ impl<'a> SingleFit<'a> {
     /// Mixes the stencils of the degrees that have the functional.
     fn blend(&mut self, number: usize, near: &Neighborhood) -> bool {
         let Functional { order, size, .. } = self.functionals[number];
-        if order > 0 && (order..=self.degree).all(|degree| self.trust[degree] == 0.0) {
+        let mut top = self.degree;
+        if order > 0 && self.solver == Solver::RankRevealing {
+            let (basis, scratch) = (&self.model.basis, self.single.sized(near.padded));
+            top = self
+                .revealing
+                .degree_for(basis, &self.functionals[number], scratch)
+                .map_or(0, |found| found.0);
+        }
+        if order > 0 && (order..=top).all(|degree| self.trust[degree] == 0.0) {
             return false;
         }
         let (mut blend, mut amplification) = (Blend(Scalar.splat(1.0)), 0.0);
-        for degree in (order..=self.degree).rev() {
+        for degree in (order..=top).rev() {
             // The first to contribute is written in place; usually it is the only one.
             let is_first = blend.0.sum() == 1.0;
             let own = self.solve(number, degree, near, is_first);
-            if let (VALUE, Some(guard)) = (number, &self.model.guard) {
-                self.trust[degree] = guard.trust(degree, Scalar.splat(own)).sum();
+            if let (VALUE, Some(allowances)) = (number, &self.model.allowances) {
+                self.trust[degree] = allowances.trust(degree, Scalar.splat(own)).sum();
             }
             let share = blend.take(Scalar.splat(self.trust[degree]), degree == order).sum();
             let blended = &mut self.blended[..near.padded];
@@ -136,11 +160,8 @@ impl<'a> SingleFit<'a> {
             }
         }
         order == 0
-            || self
-                .model
-                .guard
-                .as_ref()
-                .is_none_or(|guard| guard.accepts_derivative(order, amplification / size))
+            || self.model.allowances.is_none()
+            || accepts_derivative(order, amplification / size)
     }
 
     /// Leaves the stencil of one degree in `blended` or `single`, and returns its amplification.

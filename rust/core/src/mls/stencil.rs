@@ -33,6 +33,7 @@ pub(super) fn evaluate(
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
     let kernel = match (basis.dims(), degree) {
+        (_, 0) => shaped::<1, 0>,
         (1, 1) => shaped::<1, 1>,
         (1, 2) => shaped::<1, 2>,
         (1, 3) => shaped::<1, 3>,

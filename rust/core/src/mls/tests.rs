@@ -1,4 +1,4 @@
-use super::{Functional, Mls, Settings};
+use super::{Functional, Guard, Mls, Settings};
 use crate::geometry::{Points, Queries, Space, square_distance};
 use crate::kernels::{Basis, Weight};
 use crate::local::{MIN_QUERIES, Request, SiteSet, Skip, Support};
@@ -41,12 +41,17 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
         let expected: Vec<f64> =
             walk.chunks(dims).flat_map(|query| plain_fit(&sites, &values, &basis, query)).collect();
         let support = Support::Nearest(NEIGHBORS);
-        let settings =
-            Settings { degree, support, weight: Weight::Tricube, guard: false, max_distance: None };
+        let settings = Settings {
+            degree,
+            support,
+            weight: Weight::Tricube,
+            guard: Guard::Off,
+            max_distance: None,
+        };
         let index =
             Arc::new(Index::build(&job, points, Kind::Auto, Sizing::Neighbors(NEIGHBORS)).unwrap());
         let set = Arc::new(SiteSet::new(&job, index, &values, None).unwrap());
-        let model = Mls::new(set, space.clone(), settings).unwrap();
+        let model = Mls::new(&job, set, space.clone(), settings, None).unwrap();
         // Enough queries for them to share lanes; the NaN ones cost nothing.
         let mut padded = walk.clone();
         padded.resize(MIN_QUERIES * dims, f64::NAN);

@@ -6,7 +6,7 @@
 mod select;
 mod skip;
 
-pub(super) use skip::Skips;
+pub use skip::Skips;
 
 use super::sample::Viewpoints;
 use super::weighing::weigh;
@@ -39,8 +39,10 @@ pub struct QueryGroup<'a> {
     pub radii: [f64; MAX_LANES],
     /// A vector for each site: its distances as shares of the radii, for turning into weights.
     weights: Aligned,
-    /// Vectors: the total weight, and then the weighted mean of each field.
+    /// Vectors: Σ w without and with the sample weights, and then the weighted mean of each field.
     means: Aligned,
+    lanes: usize,
+    is_empty: bool,
 }
 
 impl<'a> QueryGroup<'a> {
@@ -61,14 +63,48 @@ impl<'a> QueryGroup<'a> {
     pub fn new(supports: &'a Supports) -> Self {
         let (radius, last_middle, viewpoints, radii, weights) = Default::default();
         let [candidates, sites] = [supports.space.dims(); 2].map(SharedSites::new);
-        let means = Aligned::zeroed((1 + supports.sites.fields) * lanes());
-        Self { supports, radius, last_middle, candidates, sites, viewpoints, radii, weights, means }
+        let means = Aligned::zeroed((2 + supports.sites.fields) * lanes());
+        Self {
+            supports,
+            radius,
+            last_middle,
+            candidates,
+            sites,
+            viewpoints,
+            radii,
+            weights,
+            means,
+            lanes: lanes(),
+            is_empty: false,
+        }
     }
 
     /// Forgets the last block, so that a result never depends on which thread had that.
     pub fn restart(&mut self) {
         self.radius =
             if let Support::Radius(radius) = self.supports.support { radius } else { 0.0 };
+    }
+
+    /// Turns to other supports, in the same space and with as many fields.
+    pub fn turn_to(&mut self, supports: &'a Supports) {
+        self.supports = supports;
+        self.restart();
+    }
+
+    /// Whether the last search of a fixed radius found no site.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    /// Σ w without and with the sample weights.
+    #[inline(always)]
+    pub fn totals(&self, lane: usize) -> [f64; 2] {
+        [self.means[lane], self.means[self.lanes + lane]]
+    }
+
+    #[inline(always)]
+    pub fn mean_in(&self, lane: usize, field: usize) -> f64 {
+        self.means[(2 + field) * self.lanes + lane]
     }
 
     /// Notes the radius that a single query had.
@@ -80,12 +116,12 @@ impl<'a> QueryGroup<'a> {
 
     #[inline(always)]
     pub fn total_weight<S: Isa>(&self, isa: S) -> Vector<S> {
-        isa.load(&self.means, 0)
+        isa.load(&self.means, 1)
     }
 
     #[inline(always)]
     pub fn mean<S: Isa>(&self, isa: S, field: usize) -> Vector<S> {
-        isa.load(&self.means, 1 + field)
+        isa.load(&self.means, 2 + field)
     }
 
     #[inline(always)]
@@ -100,7 +136,7 @@ impl<'a> QueryGroup<'a> {
 
     /// Finds and weighs the sites of one query per lane. `None` if the queries lie too far apart,
     /// and false if their supports are better taken one by one.
-    pub(super) fn load(
+    pub fn load(
         &mut self,
         cursor: &mut SearchCursor,
         finder: &Finder,
@@ -137,6 +173,7 @@ impl<'a> QueryGroup<'a> {
                     let region = PaddedBox { reach: radius * WIDENING, ..region };
                     let values = &self.supports.sites.values;
                     let is_held = cursor.share::<_, D>(isa, &region, values, &mut self.sites);
+                    self.is_empty = is_held && self.sites.positions().is_empty();
                     is_held.then_some(isa.splat(radius))
                 }
                 Support::Nearest(k) => self.nearest(cursor, queries, skips, region, k),
@@ -291,7 +328,7 @@ impl<'a> QueryGroup<'a> {
         let weights = &mut self.weights[..positions.len() * S::LANES];
         let values = self.sites.extra().as_chunks::<2>().0;
         self.supports.weight.apply(isa, weights);
-        let (total, mut sum) = weigh(
+        let [plain, total, mut sum] = weigh(
             isa,
             weights,
             set.weights.as_deref(),
@@ -300,12 +337,13 @@ impl<'a> QueryGroup<'a> {
             #[inline(always)]
             |pair| [isa.splat(values[pair][0]), isa.splat(values[pair][1])],
         );
-        total.store(&mut self.means, 0);
+        plain.store(&mut self.means, 0);
+        total.store(&mut self.means, 1);
         for field in 0..set.fields {
             if set.fields > 1 {
                 sum = self.sum(isa, self.sample(S::LANES).weights, field, isa.zero());
             }
-            (sum / total).store(&mut self.means, 1 + field);
+            (sum / total).store(&mut self.means, 2 + field);
         }
     }
 
