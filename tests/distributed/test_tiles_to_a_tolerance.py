@@ -15,6 +15,7 @@ from scatterfit.distributed import predict_grid
     [
         (sf.MLS(degree=1, clip=(-0.5, 0.5)), (513, 280), 256, None),
         (sf.Shepard(max_distance=0.03, scale=[[1, 0.3], [0, 1]]), (600, 130), (230, 100), None),
+        (sf.MLS(max_distance=0.02), (300, 270), 256, None),
         (sf.Shepard(radius=0.03), (800, 100), -1, 100),
         (sf.Shepard(neighbors=10), (130, 20, 9), 50, None),
     ],

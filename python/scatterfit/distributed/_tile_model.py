@@ -72,12 +72,6 @@ class TileModel:
     def threads(self) -> int | None:
         return self.keywords["threads"] or _threads()
 
-    @property
-    def reach(self) -> float | None:
-        """The distance from the nearest site beyond which there is no value."""
-        limits = self.settings.max_distance, self.settings.radius
-        return min((d for d in limits if d is not None), default=None)
-
     def level_routes(self, tiles: Sequence[NDArray]) -> LevelRoutes | None:
         """For tiles with these (d, 2) boxes, if supports widen."""
         if not self.settings.widens:
@@ -93,7 +87,7 @@ class TileModel:
     def clipped(self, result: NDArray) -> NDArray:
         return result if self.limits is None else result.clip(*self.limits.T, out=result)
 
-    def fitted(self, rows: NDArray) -> Callable[[NDArray], NDArray]:
+    def fitted(self, rows: NDArray, masked: bool = True) -> Callable[[NDArray], NDArray]:
         """The function from queries to (M, F) values, before they are clipped."""
         space, threads, fits = self.space, self.threads, []
         for fields, settings in self.groups:
@@ -103,7 +97,8 @@ class TileModel:
                 values = np.ascontiguousarray(own[:, np.add(self.dims, fields)])
                 data = sites, values, own[:, -1] / own[:, -1].max() if self.weighted else None
                 searcher = self.keywords["searcher"]
-                fits.append((fields, MlsFit.build(searcher, space, settings, data, threads)))
+                fit = MlsFit.build(searcher, space, settings, data, threads)
+                fits.append((fields, fit if masked else fit.unmasked(threads)))
 
         def predict(queries: NDArray) -> NDArray:
             result = np.full((len(queries), self.fields), np.nan)

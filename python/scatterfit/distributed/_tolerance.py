@@ -30,21 +30,17 @@ class Tolerance:
 
     def predict(self, model: TileModel, rows: NDArray, axes: list[NDArray]) -> NDArray:
         """By node and field."""
-        grid, predict = Targets(axes, tuple(map(len, axes)), self.spacing), model.fitted(rows)
-        space, threads = model.space, model.threads
+        grid, space = Targets(axes, tuple(map(len, axes)), self.spacing), model.space
+        predict, out = model.fitted(rows, masked=False), grid.empty(model.fields, 1)
         refiner = Refiner(
-            lambda at: predict(at.points(slice(None)))[..., None], grid, space, threads
+            lambda at: predict(at.points(slice(None)))[..., None], grid, space, model.threads
         )
-        sites = space.embed(np.ascontiguousarray(rows[:, : model.dims]), threads)
-        present, out = (
-            ~np.isnan(rows[:, model.dims :][:, : model.fields]),
-            grid.empty(model.fields, 1),
-        )
+        sites = space.embed(np.ascontiguousarray(rows[:, : model.dims]), model.threads)
+        present = ~np.isnan(rows[:, model.dims : model.dims + model.fields])
         refiner.fill(sites[present.any(axis=1)], self.limits, out)
-        if (reach := model.reach) is not None:
-            # Fields at the same sites have the same holes.
-            for field in {
-                own.tobytes(): i for i, own in enumerate(present.T) if own.any()
-            }.values():
-                refiner.empty_holes(sites[present[:, field]], reach, np.array([field]), out)
+        for fields, settings in model.groups:
+            if len(own := sites[present[:, fields[0]]]):
+                refiner.empty_far(
+                    own, settings.radius, settings.max_distance, np.array(fields), out
+                )
         return model.clipped(out[..., 0])

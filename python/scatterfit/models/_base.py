@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -48,7 +48,20 @@ class Part(Generic[Fit]):
 
 
 class Model(Estimator, Generic[Fit]):
-    """What every model can do.
+    """What every model can do, and the keywords that all of them take.
+
+    Parameters
+    ----------
+    scale : None, "auto" or array_like
+        For axes in different units. "auto" divides each axis by its range; or give a length for
+        each axis to divide by, or a matrix. Distances such as `radius` apply after scaling, and
+        derivatives stay in your units.
+    max_distance : float, optional
+        Queries farther than this from every site give NaN.
+    clip : None, "data" or (low, high)
+        Bounds on the predicted values. "data" is each field's own range.
+    threads : int, optional
+        None uses all cores. The number changes no bit of a result.
 
     Attributes
     ----------
@@ -122,9 +135,13 @@ class Model(Estimator, Generic[Fit]):
         """The embedded sites. None if the surface has steps, so that no grid is interpolated."""
         return None
 
-    def _reach(self) -> float | None:
-        """A distance from the nearest site beyond which `_evaluate` gives NaN."""
-        return self._max_distance if self._applies_max_distance else None
+    def _fixed_radius(self) -> float | None:
+        """A distance, other than `max_distance`, beyond which a query finds no site and is NaN."""
+        return None
+
+    def _unmasked(self, fit: Fit) -> Fit:
+        """The fit without `max_distance`, whose rim would be refined to the last node."""
+        return fit
 
     def _check_derivative(self, order: int) -> None:
         raise ValueError(f"{type(self).__name__} gives no derivatives; MLS does")
@@ -201,6 +218,7 @@ class Model(Estimator, Generic[Fit]):
         Parameters
         ----------
         queries : array_like, (M, d), or Grid
+            As in `predict`.
 
         Returns
         -------
@@ -327,7 +345,7 @@ class Model(Estimator, Generic[Fit]):
     def _predict(self, targets: Targets, wanted: list[Directions], tolerance: Any = None) -> Floats:
         """By query, field and wanted derivative."""
         if tolerance is None or (result := self._refine(targets, wanted, tolerance)) is None:
-            result, remarks = self._evaluate_parts(targets, wanted)
+            result, remarks = self._evaluate_parts(self._parts, targets, wanted)
             report(remarks, targets.count)
         for part in self._parts:
             if (index := part.distance_index) is not None and self._max_distance is not None:
@@ -335,8 +353,10 @@ class Model(Estimator, Generic[Fit]):
                     result[rows[:, None], part.columns] = np.nan
         return result
 
-    def _evaluate_parts(self, targets: Targets, wanted: list[Directions]) -> tuple[Floats, Remarks]:
-        result, parts = targets.empty(self.n_fields_, len(wanted)), self._parts
+    def _evaluate_parts(
+        self, parts: list[Part[Fit]], targets: Targets, wanted: list[Directions]
+    ) -> tuple[Floats, Remarks]:
+        result = targets.empty(self.n_fields_, len(wanted))
         if len(parts) == 1:
             return result, self._evaluate(parts[0].fit, targets, wanted, result)
         remarks: Remarks = Counter()
@@ -356,10 +376,11 @@ class Model(Estimator, Generic[Fit]):
         found = (self._fitted_sites(part.fit) for part in complete or self._parts)
         if tolerances is None or not (sites := [own for own in found if own is not None]):
             return None
+        parts = [replace(part, fit=self._unmasked(part.fit)) for part in self._parts]
         remarks, counts = Counter[str](), []
 
         def evaluate(nodes: Targets) -> Floats:
-            values, own = self._evaluate_parts(nodes, wanted)
+            values, own = self._evaluate_parts(parts, nodes, wanted)
             remarks.update(own)
             counts.append(nodes.count)
             return values
@@ -367,10 +388,10 @@ class Model(Estimator, Generic[Fit]):
         refiner = Refiner(evaluate, grid, self._space, self.threads)
         result = grid.empty(self.n_fields_, len(wanted))
         refiner.fill(np.concatenate(sites), tolerances, result)
-        if (reach := self._reach()) is not None:
-            for part in self._parts:
-                if (own := self._fitted_sites(part.fit)) is not None:
-                    refiner.empty_holes(own, reach, part.columns, result)
+        limits = self._fixed_radius(), self._max_distance if self._applies_max_distance else None
+        for part in parts if limits != (None, None) else ():
+            if (own := self._fitted_sites(part.fit)) is not None:
+                refiner.empty_far(own, *limits, part.columns, result)
         report(remarks, sum(counts), "evaluated nodes")
         return result
 

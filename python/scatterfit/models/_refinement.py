@@ -66,11 +66,25 @@ class Refiner:
                 count = len(points) // len(axes)
                 values = self.evaluate(Targets(points.reshape(count, -1), (count,)))
 
-    def empty_holes(self, sites: Floats, reach: float, fields: Integers, out: Floats) -> None:
-        """Evaluates the nodes where these fields were interpolated although none of their sites is
-        within `reach`. Such a hole can be too small for any lattice to notice."""
+    def empty_far(
+        self,
+        sites: Floats,
+        radius: float | None,
+        max_distance: float | None,
+        fields: Integers,
+        out: Floats,
+    ) -> None:
+        """Empties these fields at the nodes that have none of their sites within `max_distance`, or
+        within a fixed radius. Such a hole can be too small for any lattice to notice."""
+        if radius is None and max_distance is None:
+            return
         index = build_searcher("auto", sites, self.threads, neighbors=1)
-        for far in far_rows(index, self.space, self.grid, reach * (1 - _RIM), self.threads):
-            if len(rows := far[~np.isnan(out[far, fields[0], 0])]):
-                with progress_share(1, 1):
-                    out[rows] = self.evaluate(Targets(self.grid.points(rows), rows.shape))
+        if radius is not None:
+            for far in far_rows(index, self.space, self.grid, radius * (1 - _RIM), self.threads):
+                if len(rows := far[~np.isnan(out[far, fields[0], 0])]):
+                    with progress_share(1, 1):
+                        values = self.evaluate(Targets(self.grid.points(rows), rows.shape))
+                    out[rows[:, None], fields] = values[:, fields]
+        if max_distance is not None:
+            for rows in far_rows(index, self.space, self.grid, max_distance, self.threads):
+                out[rows[:, None], fields] = np.nan

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -258,8 +258,11 @@ class MlsFamily(Model[Weighed]):
     def _fitted_sites(self, fit: Weighed) -> Floats:
         return fit.mls.searcher._points()
 
-    def _reach(self) -> float | None:
-        return min((d for d in (self._max_distance, self.radius_) if d is not None), default=None)
+    def _fixed_radius(self) -> float | None:
+        return self.radius_
+
+    def _unmasked(self, fit: Weighed) -> Weighed:
+        return replace(fit, mls=fit.mls.unmasked(self.threads))
 
     def _fit_to_state(self, fit: Weighed) -> dict[str, Any]:
         mls, spec = fit.mls, fit.mls.searcher._spec

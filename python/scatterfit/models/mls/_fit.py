@@ -76,6 +76,12 @@ class MlsFit:
         native = self.native.with_settings(call(threads, self.searcher.shape[0]), settings)
         return replace(self, settings=settings, native=native)
 
+    def unmasked(self, threads: int | None) -> Self:
+        """Without `max_distance`, unless a fixed radius leaves far queries empty anyway."""
+        if self.settings.max_distance is None or self.settings.radius is not None:
+            return self
+        return self.with_settings(replace(self.settings, max_distance=None), threads)
+
     def values(self, threads: int | None) -> Floats:
         values = np.empty((self.searcher.shape[0], self.fields))
         self.native.values(call(threads, values.size), values)
