@@ -20,8 +20,11 @@ _Bytes = NDArray[np.uint8]
 # Compressed rows: indptr and indices.
 _Rows = tuple[_Integers, _Integers]
 # A kernel, its tail's degree and the patches' frames; then with coefficients and the guard's marks.
-_Trial = tuple[str, int, _Floats]
+_Trial = tuple[str | _Floats, int, _Floats]
 _Solution = tuple[_Trial, _Floats, _Bytes]
+# Kriging's patches, variograms and weights; and the sites' values, weights and scatter.
+_Systems = tuple[Patches, _Trial, _Floats]
+_Measurements = tuple[_Floats, _Floats, _Floats]
 # A tail's degree, centre and unit.
 _Frame = tuple[int, list[float], float]
 # Points, and the rows of each one's neighbours.
@@ -178,10 +181,25 @@ def evaluate_piecewise(
 def log_sizes(call: _Call, residuals: _Floats, floor: float, out: _Floats) -> None: ...
 def bisquare(call: _Call, residuals: _Floats, log_sizes: _Floats) -> None: ...
 
-class Cells:
-    def __init__(self, call: _Call, sites: _Floats, capacity: int) -> None: ...
-    def boxes(self) -> _Floats: ...
-    def members(self, call: _Call, sites: _Floats, nearest: _Int32s) -> _Rows: ...
+class Cover:
+    def __init__(
+        self,
+        call: _Call,
+        sites: _Floats,
+        index: Index,
+        settings: tuple[int, int, float, bool, list[float] | None],
+    ) -> None: ...
+    def pending(self) -> _Floats: ...
+    def settle(self, call: _Call, sites: _Floats, nearest: _Int32s) -> None: ...
+    def take(self) -> tuple[_Floats, _Bytes, _Int64s, _Int32s]: ...
+
+class Bumps:
+    def __init__(
+        self, call: _Call, origin: list[float], centres: _Floats, radii: _Floats
+    ) -> None: ...
+    def add(
+        self, call: _Call, heights: _Floats, batch: _Asked, directions: _Directions, out: _Floats
+    ) -> None: ...
 
 class Patches:
     def __init__(
@@ -190,11 +208,20 @@ class Patches:
         origin: list[float],
         sites: _Floats,
         boxes: _Floats,
-        round: bool,
+        footprints: _Bytes,
         members: _Rows,
     ) -> None: ...
     def places(self) -> list[_Floats]: ...
     def members(self) -> _Rows: ...
+    def footprints(self) -> _Bytes: ...
+    def operator(
+        self,
+        call: _Call,
+        trial: _Trial,
+        counts: _Floats | None,
+        batch: _Asked,
+        directions: _Directions,
+    ) -> tuple[tuple[_Floats, _Int32s, _Int64s], int]: ...
     def radii(self, call: _Call, out: _Floats) -> None: ...
     def fit(
         self,
@@ -211,6 +238,24 @@ class Patches:
         self, call: _Call, solution: _Solution, asked: _Asked, directions: _Directions, out: _Floats
     ) -> int: ...
 
+def kriging_likelihoods(
+    call: _Call,
+    patches: Patches,
+    data: _Measurements,
+    chosen: tuple[_Integers, _Floats, int],
+    trials: _Floats,
+    out: _Floats,
+) -> None: ...
+def kriging_scales(
+    call: _Call, of: _Systems, data: _Measurements, coefficients: _Floats, out: _Floats
+) -> None: ...
+def kriging_variances(
+    call: _Call, of: _Systems, scales: _Floats, batch: _Asked, out: _Floats
+) -> None: ...
+def kriging_residuals(call: _Call, of: _Systems, coefficients: _Floats, out: _Floats) -> None: ...
+def close_sites(
+    call: _Call, sites: _Floats, values: _Floats
+) -> tuple[_Int64s, _Floats, NDArray[np.bool_], _Floats]: ...
 def first_copies(call: _Call, sites: _Floats, out: _Int32s) -> None: ...
 def band_order(call: _Call, neighbors: _Rows, out: _Int64s) -> int: ...
 def solve_compact(

@@ -40,6 +40,23 @@ def test_duplicates_are_merged_and_counted(make):
 
 
 @each(MODELS)
+def test_sites_that_almost_coincide_disturb_only_themselves(make, rng):
+    sites, queries = rng.random((1000, 2)), rng.uniform(0.05, 0.95, (5000, 2))
+    again = sites[:200] + 10 ** rng.uniform(-9, -3, (200, 1)) * rng.normal(size=(200, 2))
+    sites = np.vstack([sites, again])
+    values = franke(sites)[:, None] + np.outer(np.arange(1200) >= 1000, [1, 0]) * rng.normal(
+        0, 0.05, (1200, 1)
+    )
+    model = pickle.loads(pickle.dumps(make().fit(sites, values)))
+    assert abs(model.predict(sites) - values).max() < 1e-7
+    assert (abs(model.predict(queries).T - franke(queries)).max(axis=1) < [0.25, 0.01]).all()
+    apart = abs(again - sites[:200]).max(axis=1) > 1e-4
+    beside, step = again[apart] + 3e-5, [1e-8, 0]
+    slopes = (model.predict(beside + step) - model.predict(beside - step)) / 2e-8
+    assert model.gradient(beside)[..., 0] == pytest.approx(slopes, rel=1e-3, abs=1e-2)
+
+
+@each(MODELS)
 def test_degenerate_sets(make):
     assert make().fit([[3, 4]], [5]).predict([[3, 4]]) == pytest.approx(5)
     assert make().fit([[0, 0], [2, 2]], [1, 3]).predict([[1, 1]]) == pytest.approx(2)

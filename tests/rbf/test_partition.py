@@ -191,7 +191,6 @@ def test_ten_dimensions(rng):
     ("options", "message"),
     [
         ({"kernel": "qintic"}, "did you mean 'quintic'"),
-        ({"epsilon": 2}, "leave epsilon out"),
         ({"kernel": "quintic", "degree": 1}, "degree to 2 or more"),
         ({"smoothing": -1}, "smoothing must be 0 or more"),
         ({"cover": "uniform", "neighbors": 40}, "leave out neighbors"),

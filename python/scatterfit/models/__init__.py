@@ -28,7 +28,7 @@ from .mls import (
     Shepard,
     tune as tune,
 )
-from .rbf import CompactRBF, PartitionOfUnity, band_order
+from .rbf import CompactRBF, Kriging, PartitionOfUnity, band_order
 from .residual import Regions, ResidualForest, ResidualTree
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "ApproximateMLS",
     "CompactRBF",
     "Diagnosis",
+    "Kriging",
     "Model",
     "NotFittedError",
     "PartitionOfUnity",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._arrays import Floats, Integers
@@ -23,23 +24,23 @@ class Distinct:
     # The rows at each site, or None if none repeats.
     counts: Floats | None
     merged: int
+    # The site of each row, or None if none repeats.
+    owners: Integers | None = None
 
     @classmethod
     def merge(cls, sites: Floats, values: Floats, threads: int | None) -> Self:
-        first = first_copies(sites, threads)
-        is_first = first == np.arange(len(sites))
+        is_first, site = group_copies(sites, threads)
         merged = len(sites) - int(np.count_nonzero(is_first))
         if not merged:
             return cls(sites, values, None, 0)
-        site = (np.cumsum(is_first) - 1)[first]
-        counts, shifts = np.bincount(site).astype(float), values - values[first]
-        means = values[is_first]
+        counts, means = np.bincount(site).astype(float), values[is_first]
+        shifts = values - means[site]
         for field, shift in enumerate(shifts.T):
             means[:, field] += np.bincount(site, shift) / counts
         conflicts = len(np.unique(site[shifts.any(axis=1)]))
         differing = f" (the values differed at {conflicts:,} of the sites)" if conflicts else ""
         warn(f"{merged:,} of {len(sites):,} rows were duplicate sites, merged by mean{differing}")
-        return cls(sites[is_first], means, counts, merged)
+        return cls(sites[is_first], means, counts, merged, site)
 
     def tolerances(self) -> Floats:
         """For each field, the largest residual that still counts as interpolation."""
@@ -52,6 +53,13 @@ class Distinct:
                 "the system is ill-conditioned or singular, and the fit misses the data by a "
                 f"residual of up to {residuals[missed].max():.3g}; {remedy}"
             )
+
+
+def group_copies(points: Floats, threads: int | None) -> tuple[NDArray[np.bool_], Integers]:
+    """Which rows are the first at their site, and the number of each row's site among those."""
+    first = first_copies(points, threads)
+    is_first = first == np.arange(len(points))
+    return is_first, (np.cumsum(is_first, dtype=np.int32) - 1)[first]
 
 
 def first_copies(points: Floats, threads: int | None) -> Integers:

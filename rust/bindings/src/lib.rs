@@ -9,6 +9,7 @@ mod call;
 mod compact;
 mod geometry;
 mod kernels;
+mod kriging;
 mod mls;
 mod rbf;
 mod refinement;
@@ -47,6 +48,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     tiles::register(module)?;
     kernels::register(module)?;
     compact::register(module)?;
+    kriging::register(module)?;
     rbf::register(module)?;
     surface::register(module)?;
     approximate_mls::register(module)?;

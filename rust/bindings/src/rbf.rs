@@ -1,15 +1,17 @@
-//! The partition of unity.
+//! The partition of unity, and sites that repeat or almost coincide.
 
 use crate::arrays::{Input, Output, points, slice, slice_mut};
 use crate::call::{Call, Outcome};
-use crate::search::QueryBatch;
+use crate::search::{Index, QueryBatch};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
 use scatterfit_core::kernels::Kernel;
 use scatterfit_core::linalg::Graph;
-use scatterfit_core::rbf::partition::{self as core, Blend, Fitter};
+use scatterfit_core::rbf;
+use scatterfit_core::rbf::partition::{self as core, Blend, CoverSettings, Fitter, Kernels};
 
 pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
+type Matrix<'py> = (Array<'py>, Array<'py, i32>, Array<'py, i64>);
 
 /// Compressed rows: `indptr` and `indices`.
 #[derive(FromPyObject)]
@@ -21,14 +23,23 @@ impl Rows<'_> {
     }
 }
 
+#[derive(FromPyObject)]
+enum KernelChoice<'py> {
+    Named(String),
+    Variograms(Input<'py>),
+}
+
 /// The kernel, the tail's degree (−1 for none), and the patches' frames.
 #[derive(FromPyObject)]
-struct Trial<'py>(String, isize, Input<'py>);
+pub struct Trial<'py>(KernelChoice<'py>, isize, Input<'py>);
 
 impl Trial<'_> {
     fn on(&self, patches: &core::Patches) -> Outcome<core::Trial<'_>> {
-        let (kernel, degree) = (Kernel::named(&self.0)?, self.1.try_into().ok());
-        Ok(core::Trial::new(patches, kernel, degree, slice(&self.2)?)?)
+        let kernels = match &self.0 {
+            KernelChoice::Named(name) => Kernels::Same(Kernel::named(name)?),
+            KernelChoice::Variograms(rows) => Kernels::Variograms(slice(rows)?),
+        };
+        Ok(core::Trial::new(patches, kernels, self.1.try_into().ok(), slice(&self.2)?)?)
     }
 }
 
@@ -42,39 +53,63 @@ impl Solution<'_> {
     }
 }
 
-#[pyclass(frozen, module = "scatterfit._core")]
-struct Cells(core::Cells);
+#[pyclass(module = "scatterfit._core")]
+struct Cover(core::Cover);
 
 #[pymethods]
-impl Cells {
+impl Cover {
     #[new]
-    fn new(py: Python, call: Call, sites: PyReadonlyArray2<f64>, capacity: usize) -> Outcome<Self> {
-        let sites = points(&sites)?;
-        call.run(py, |job| core::Cells::cut(job, sites, capacity).map(Self))
+    fn new(
+        py: Python,
+        call: Call,
+        sites: PyReadonlyArray2<f64>,
+        index: &Index,
+        settings: (usize, usize, f64, bool, Option<[f64; 3]>),
+    ) -> Outcome<Self> {
+        let (sites, (neighbors, levels, reach, is_broad, globe)) = (points(&sites)?, settings);
+        let settings = CoverSettings { neighbors, levels, reach, is_broad, globe };
+        call.run(py, |job| core::Cover::new(job, sites, &index.0, settings).map(Self))
     }
 
-    fn boxes<'py>(&self, py: Python<'py>) -> Array<'py> {
-        self.0.boxes.to_pyarray(py)
+    fn pending<'py>(&self, py: Python<'py>) -> Array<'py> {
+        self.0.pending().into_pyarray(py)
     }
 
-    fn members<'py>(
-        &self,
-        py: Python<'py>,
+    fn settle(
+        &mut self,
+        py: Python,
         call: Call,
         sites: PyReadonlyArray2<f64>,
         nearest: Input<i32>,
-    ) -> Outcome<(Array<'py, i64>, Array<'py, i32>)> {
+    ) -> Outcome<()> {
         let (sites, nearest) = (points(&sites)?, slice(&nearest)?);
-        let (indptr, members) = call.run(py, |job| self.0.members(job, sites, nearest))?;
-        Ok((indptr.into_pyarray(py), members.into_pyarray(py)))
+        call.run(py, |job| self.0.settle(job, sites, nearest))
+    }
+
+    /// Gives up the boxes, the footprints, the number of members of each patch, and those.
+    fn take<'py>(
+        &mut self,
+        py: Python<'py>,
+    ) -> (Array<'py>, Array<'py, u8>, Array<'py, i64>, Array<'py, i32>) {
+        let own = std::mem::take(&mut self.0.settled);
+        (
+            own.boxes.into_pyarray(py),
+            own.footprints.into_pyarray(py),
+            own.sizes.into_pyarray(py),
+            own.members.into_pyarray(py),
+        )
     }
 }
 
 #[pyclass(frozen, module = "scatterfit._core")]
-pub struct Patches(core::Patches);
+pub struct Patches(pub core::Patches);
 
 impl Patches {
-    fn fitter<'a>(&'a self, trial: &'a Trial, counts: &'a Option<Input>) -> Outcome<Fitter<'a>> {
+    pub fn fitter<'a>(
+        &'a self,
+        trial: &'a Trial,
+        counts: &'a Option<Input>,
+    ) -> Outcome<Fitter<'a>> {
         let counts = counts.as_ref().map(slice).transpose()?;
         Ok(Fitter { patches: &self.0, trial: trial.on(&self.0)?, counts })
     }
@@ -89,13 +124,12 @@ impl Patches {
         origin: Vec<f64>,
         sites: PyReadonlyArray2<f64>,
         boxes: Input,
-        round: bool,
+        footprints: Input<u8>,
         members: Rows,
     ) -> Outcome<Self> {
         let (sites, boxes, members) = (points(&sites)?, slice(&boxes)?, members.graph()?);
-        call.run(py, |job| {
-            core::Patches::new(job, origin, sites, (boxes, round), members).map(Self)
-        })
+        let shapes = (boxes, slice(&footprints)?);
+        call.run(py, |job| core::Patches::new(job, origin, sites, shapes, members).map(Self))
     }
 
     /// The origin, the sites and the boxes, flat.
@@ -105,6 +139,29 @@ impl Patches {
 
     fn members<'py>(&self, py: Python<'py>) -> (Array<'py, i64>, Array<'py, i32>) {
         (self.0.indptr.to_pyarray(py), self.0.members.to_pyarray(py))
+    }
+
+    fn footprints<'py>(&self, py: Python<'py>) -> Array<'py, u8> {
+        PyArray1::from_iter(py, self.0.footprints.iter().map(|&footprint| footprint as u8))
+    }
+
+    /// The entries, indices and indptr, and how many queries lie beyond the cover.
+    fn operator<'py>(
+        &self,
+        py: Python<'py>,
+        call: Call,
+        trial: Trial,
+        counts: Option<Input>,
+        batch: QueryBatch,
+        directions: Vec<Vec<f64>>,
+    ) -> Outcome<(Matrix<'py>, usize)> {
+        let (fitter, queries) = (self.fitter(&trial, &counts)?, batch.queries()?);
+        let core::Operator { entries, indices, indptr, uncovered } =
+            call.run(py, |job| fitter.operator(job, &queries, &directions))?;
+        Ok((
+            (entries.into_pyarray(py), indices.into_pyarray(py), indptr.into_pyarray(py)),
+            uncovered,
+        ))
     }
 
     fn radii(&self, py: Python, call: Call, mut out: Output) -> Outcome<()> {
@@ -153,6 +210,56 @@ impl Patches {
     }
 }
 
+#[pyclass(frozen, module = "scatterfit._core")]
+struct Bumps(rbf::Bumps);
+
+#[pymethods]
+impl Bumps {
+    #[new]
+    fn new(
+        py: Python,
+        call: Call,
+        origin: Vec<f64>,
+        centres: PyReadonlyArray2<f64>,
+        radii: Input,
+    ) -> Outcome<Self> {
+        let (centres, radii) = (points(&centres)?, slice(&radii)?);
+        call.run(py, |job| rbf::Bumps::new(job, origin, centres, radii).map(Self))
+    }
+
+    fn add(
+        &self,
+        py: Python,
+        call: Call,
+        heights: Input,
+        batch: QueryBatch,
+        directions: Vec<Vec<f64>>,
+        mut out: Output,
+    ) -> Outcome<()> {
+        let (heights, queries, out) = (slice(&heights)?, batch.queries()?, slice_mut(&mut out)?);
+        call.run(py, |job| self.0.add(job, heights, &queries, &directions, out))
+    }
+}
+
+/// Their rows, their radii, which are dropped, and their values for the interpolant.
+#[pyfunction]
+fn close_sites<'py>(
+    py: Python<'py>,
+    call: Call,
+    sites: PyReadonlyArray2<f64>,
+    values: Input,
+) -> Outcome<(Array<'py, i64>, Array<'py>, Array<'py, bool>, Array<'py>)> {
+    let (sites, values) = (points(&sites)?, slice(&values)?);
+    let rbf::CloseSites { rows, radii, dropped, values } =
+        call.run(py, |job| rbf::CloseSites::find(job, sites, values))?;
+    Ok((
+        rows.into_pyarray(py),
+        radii.into_pyarray(py),
+        dropped.into_pyarray(py),
+        values.into_pyarray(py),
+    ))
+}
+
 #[pyfunction]
 fn first_copies(
     py: Python,
@@ -161,12 +268,14 @@ fn first_copies(
     mut out: Output<i32>,
 ) -> Outcome<()> {
     let (sites, out) = (points(&sites)?, slice_mut(&mut out)?);
-    call.run(py, |job| scatterfit_core::rbf::first_copies(job, sites, out))
+    call.run(py, |job| rbf::first_copies(job, sites, out))
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("MAX_PATCH_SITES", core::MAX_PATCH_SITES)?;
-    module.add_class::<Cells>()?;
+    module.add_class::<Bumps>()?;
+    module.add_class::<Cover>()?;
+    module.add_function(wrap_pyfunction!(close_sites, module)?)?;
     module.add_class::<Patches>()?;
     module.add_function(wrap_pyfunction!(first_copies, module)?)
 }

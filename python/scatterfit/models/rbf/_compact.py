@@ -1,7 +1,7 @@
 """One global interpolant with a compactly supported kernel."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._base import Directions, Remarks
 from .._distinct import Distinct, first_copies
 from .._state import saved_floats
 from .._training_data import TrainingData
+from ._close_sites import Bumps, CloseSites
 from ._interpolant import Interpolant, first_directions, tail_terms
 from ._sparse_system import SOLVERS, SparseSystem, breadth_first
 
@@ -40,6 +41,7 @@ class Expansion:
     solver: str
     bandwidth: int
     merged: int
+    bumps: Bumps | None = None
 
     @property
     def searcher_name(self) -> str:
@@ -121,7 +123,9 @@ class CompactRBF(Interpolant[Expansion]):
         radius = settings["radius"]
         if self.radius is None and (len(sites) < self.n_sites_ or values.shape[1] < self.n_fields_):
             radius = _default_radius(sites, threads)
-        data = Distinct.merge(sites, values, threads)
+        with progress_share(0, 0):
+            close = CloseSites.find(Distinct.merge(sites, values, threads), threads)
+        data = close.calmed
         sites, (count, dims) = data.sites, data.sites.shape
         terms = tail_terms(dims, settings["degree"])
         what, remedy = "the right-hand sides", "lower degree, or fit fewer fields at a time"
@@ -145,9 +149,13 @@ class CompactRBF(Interpolant[Expansion]):
         fitted, plain = np.empty_like(data.values), _core.Space.plain(dims)
         with progress_share(0.95, 1):
             self._sum(fit, Targets(sites, (count,)), plain, [], fitted)
+        with progress_share(1, 1):
+            bumps, missed = close.bumps(
+                np.zeros(dims), lambda at, out: self._sum(fit, at, plain, [], out)
+            )
         remedy = "lower radius, round sites that nearly coincide, or use PartitionOfUnity"
-        data.report_misfit(abs(fitted - data.values).max(axis=0), remedy)
-        return fit
+        data.report_misfit(np.maximum(abs(fitted - data.values).max(axis=0), missed), remedy)
+        return replace(fit, bumps=bumps)
 
     def _fitted_sites(self, fit: Expansion) -> Floats:
         return fit.searcher._points()
@@ -158,7 +166,10 @@ class CompactRBF(Interpolant[Expansion]):
     def _evaluate(
         self, fit: Expansion, targets: Targets, wanted: list[Directions], out: Floats
     ) -> Remarks:
-        bare = self._sum(fit, targets, self._space.native, first_directions(wanted), out)
+        space, along = self._space.native, first_directions(wanted)
+        bare = self._sum(fit, targets, space, along, out)
+        if fit.bumps:
+            fit.bumps.add(targets, space, along, out, self.threads)
         # Within such a max_distance, every query that keeps its value has a site.
         blanked = self._max_distance is not None and self._max_distance <= fit.radius
         return Counter({_BARE: 0 if blanked else bare})
@@ -179,7 +190,8 @@ class CompactRBF(Interpolant[Expansion]):
     def _fit_to_state(self, fit: Expansion) -> dict[str, Any]:
         spec = fit.searcher._spec
         searcher = {**spec["options"], "name": spec["name"]}
-        return {**vars(fit), "searcher": searcher, "sites": fit.searcher._points()}
+        bumps = fit.bumps and fit.bumps.to_state()
+        return {**vars(fit), "searcher": searcher, "sites": fit.searcher._points(), "bumps": bumps}
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Expansion:
         dims = self._space.dims
@@ -198,6 +210,7 @@ class CompactRBF(Interpolant[Expansion]):
             choice("solver", state["solver"], SOLVERS),
             whole_number("bandwidth", state["bandwidth"], 0),
             whole_number("merged", state["merged"], 0),
+            Bumps.from_state(state.get("bumps"), dims, fields),
         )
 
 

@@ -1,9 +1,10 @@
-"""The two ways to cover the sites with patches. The sites' box starts at the origin."""
+"""The two ways to cover the sites with patches, whose box starts at the origin."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._arrays import Floats, Integers
@@ -11,34 +12,55 @@ from ..._hull import Hull
 from ..._memory import require_memory
 from ..._runtime import call
 from ...search import build_searcher
+from .._state import saved_floats, saved_integers
 
 # From here on, the uniform cover's balls are too small to reach the middle of a lattice cell.
 _UNCOVERED_DIMS = 8
 _WAY_OUT = 'use cover="adaptive"'
+# The core's numbers for the shapes of the patches' weights.
+BOX, WENDLAND, BALL, OUTSIDE = range(4)
 
 
 class Cover(NamedTuple):
     # For each patch, its centre and its half-widths: (P, 2, d).
     boxes: Floats
+    footprints: NDArray[np.uint8]
     # Each patch's sites, in compressed rows.
     members: tuple[Integers, Integers]
     searcher_name: str
+
+    def patches(self, origin: list[float], sites: Floats, threads: int | None) -> _core.Patches:
+        how = call(threads, len(self.members[1]))
+        return _core.Patches(how, origin, sites, self.boxes, self.footprints, self.members)
+
+
+class CoverSettings(NamedTuple):
+    """As in the core's `rbf/partition/cover.rs`."""
+
+    neighbors: int
+    levels: int
+    reach: float
+    is_broad: bool = False
+    globe: list[float] | None = None
 
 
 def default_neighbors(dims: int, terms: int) -> int:
     return max({1: 12, 2: 32, 3: 96}.get(dims, 128), (5 if dims <= 3 else 3) * terms)
 
 
-def adaptive_cover(sites: Floats, neighbors: int, searcher: Any, threads: int | None) -> Cover:
-    """Boxes that follow the density, each with at least the sites nearest to its centre."""
-    count, dims = sites.shape
-    k = min(neighbors, count)
-    capacity = count if k == count else math.ceil(k * (0.75 if dims <= 2 else 0.6))
-    cells = _core.Cells(call(threads, sites.size), sites, capacity)
-    boxes = cells.boxes().reshape(-1, 2, dims)
+def adaptive_cover(
+    sites: Floats, settings: CoverSettings, searcher: Any, threads: int | None
+) -> Cover:
+    """Boxes that follow the density, and balls in the gaps."""
+    (count, dims), how = sites.shape, call(threads, 100 * sites.size)
+    k = min(settings.neighbors + 1, count)
     index = build_searcher(searcher, sites, threads, neighbors=k)
-    nearest = index.query_knn(boxes[:, 0], k).indices
-    return Cover(boxes, cells.members(call(threads, nearest.size), sites, nearest), index.name)
+    cover = _core.Cover(how, sites, index._index, settings)
+    while len(centres := cover.pending().reshape(-1, dims)):
+        cover.settle(how, sites, index.query_knn(centres, k).indices)
+    boxes, footprints, sizes, members = cover.take()
+    indptr = np.concatenate([[0], np.cumsum(sizes)])
+    return Cover(boxes.reshape(-1, 2, dims), footprints, (indptr, members), index.name)
 
 
 def uniform_cover(sites: Floats, searcher: Any, threads: int | None) -> Cover:
@@ -78,4 +100,29 @@ def uniform_cover(sites: Floats, searcher: Any, threads: int | None) -> Cover:
     centres = centres[sizes > 0]
     boxes = np.stack([centres, np.full_like(centres, radius)], axis=1)
     indptr, members = index.query_radius(centres, radius, sort=True)
-    return Cover(boxes, (indptr, members), index.name)
+    return Cover(boxes, np.full(len(boxes), WENDLAND, np.uint8), (indptr, members), index.name)
+
+
+def patches_to_state(patches: _core.Patches) -> dict[str, Any]:
+    (origin, sites, boxes), (indptr, members) = patches.places(), patches.members()
+    return {
+        "origin": origin,
+        "sites": sites.reshape(-1, len(origin)),
+        "boxes": boxes.reshape(-1, 2, len(origin)),
+        "footprints": patches.footprints(),
+        "indptr": indptr,
+        "members": members,
+    }
+
+
+def patches_from_state(state: dict[str, Any], dims: int, threads: int | None) -> _core.Patches:
+    members = saved_integers(state, "indptr", np.int64), saved_integers(state, "members", np.int32)
+    boxes = saved_floats(state, "boxes", -1, 2, dims)
+    cover = Cover(boxes, saved_integers(state, "footprints", np.uint8), members, "")
+    origin, sites = saved_floats(state, "origin", dims), saved_floats(state, "sites", -1, dims)
+    return cover.patches(origin.tolist(), sites, threads)
+
+
+def sites_of(patches: _core.Patches) -> Floats:
+    origin, sites, _ = patches.places()
+    return sites.reshape(-1, len(origin)) + origin

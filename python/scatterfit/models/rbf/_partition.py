@@ -1,11 +1,13 @@
 """The RBF partition of unity, after Cavoretto, De Rossi and Perracchione."""
 
+from __future__ import annotations
+
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ... import _core
 from ..._arrays import Floats, Integers, Targets
@@ -13,14 +15,30 @@ from ..._checks import choice, flag, positive, whole_number
 from ..._memory import require_memory
 from ..._progress import progress_share
 from ..._runtime import call
+from ...grid import Grid
 from ...search import parse_searcher
-from .._base import Directions, Remarks
-from .._distinct import Distinct
+from .._base import Directions, Remarks, report
+from .._distinct import Distinct, first_copies
 from .._state import saved_floats, saved_integers
 from .._training_data import TrainingData
-from ._cover import adaptive_cover, default_neighbors, uniform_cover
-from ._interpolant import Interpolant, first_directions, tail_terms
+from ._close_sites import Bumps, CloseSites
+from ._cover import (
+    BOX,
+    WENDLAND,
+    Cover,
+    CoverSettings,
+    adaptive_cover,
+    default_neighbors,
+    patches_from_state,
+    patches_to_state,
+    sites_of,
+    uniform_cover,
+)
+from ._interpolant import Interpolant, first_directions, saved_owners, tail_terms
 from ._kernels import KERNELS, patch_frames
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _COVERS = ("adaptive", "uniform")
 _UNCOVERED = "are NaN: they lie beyond the patches that cover the sites"
@@ -37,7 +55,20 @@ class Patchwork:
     # The rows at each site, where smoothing depends on them.
     counts: Floats | None
     merged: int
+    # The site of each row, where rows were merged.
+    owners: Integers | None
     searcher_name: str
+    bumps: Bumps | None = None
+
+    def is_changed(self) -> NDArray[np.bool_]:
+        """For each patch, whether the guard had a hand in it."""
+        changed = self.guarded.any(axis=1)
+        if self.bumps:
+            close, (indptr, members) = self.bumps.centres, self.patches.members()
+            sites = np.vstack([close, self.patches.places()[1].reshape(-1, close.shape[1])])
+            is_close = first_copies(sites, None)[len(close) :] < len(close)
+            changed |= np.logical_or.reduceat(is_close[members], indptr[:-1])
+        return changed
 
 
 class PartitionOfUnity(Interpolant[Patchwork]):
@@ -49,7 +80,8 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         A name that SciPy's `RBFInterpolator` takes, "wendland_c2", "wendland_c4", "wendland_c6"
         or "wu_c4". Use "linear" on noisy surveys and "quintic" on smooth data.
     epsilon
-        The kernel is φ(epsilon · distance). None fits the shape to each patch.
+        The kernel is φ(epsilon · distance). None fits the shape to each patch. For "linear",
+        "thin_plate_spline", "cubic" and "quintic" it only scales `smoothing`, as in SciPy.
     degree
         Of the polynomial tail; -1 for none. None chooses it for the kernel.
     smoothing
@@ -61,8 +93,11 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         About how many sites an adaptive patch holds. None is 32 in 2-D and 96 in 3-D, or more
         for a long tail.
     guard
-        Solve a patch with the linear kernel if it would swing far beyond its data, or miss them.
-        None means on for the adaptive cover.
+        Solve a patch with the linear kernel if it would swing far beyond its data, or miss them,
+        and keep sites that almost coincide but disagree from disturbing their surroundings.
+        None means on for the adaptive cover. Without it, the fit is linear in the values.
+    searcher, scale, max_distance, clip, threads
+        See `Model`.
 
     Examples
     --------
@@ -98,14 +133,22 @@ class PartitionOfUnity(Interpolant[Patchwork]):
 
     @property
     def n_guarded_(self) -> int:
-        """The patches in which the guard changed the kernel, for any field."""
-        return sum(int(np.count_nonzero(fit.guarded.any(axis=1))) for fit in self._fits)
+        """The patches in which the guard changed the kernel or evened out close sites."""
+        return sum(int(np.count_nonzero(fit.is_changed())) for fit in self._fits)
 
     def condition_numbers(self, field: int = 0) -> Floats:
         """The 1-norm condition number of each patch's kernel matrix; infinite if singular.
 
         With a tail, the inverse is the map from the values to the kernels' coefficients.
-        `field` matters where fields have different sites.
+
+        Parameters
+        ----------
+        field : int
+            Matters where fields have different sites.
+
+        Returns
+        -------
+        ndarray, (n_patches_,)
         """
         self._require_fitted()
         field = whole_number("field", field, 0, self.n_fields_ - 1)
@@ -113,6 +156,65 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         conditions = np.empty(len(fit.frames))
         fit.patches.conditions(call(self.threads), self._trial(fit.frames), fit.counts, conditions)
         return conditions
+
+    def operator(self, queries: ArrayLike | Grid, derivative: ArrayLike | None = None) -> csr_array:
+        """The sparse matrix for which `operator @ values` is `predict`. It needs `guard=False`.
+
+        Build it once, and apply it to each time step. With a tail its rows sum to 1, so its
+        transpose carries loads back to the sites and keeps their total.
+
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            A Grid's rows are in C order.
+        derivative : sequence of int, optional
+            The order along each axis, such as (1, 0).
+
+        Returns
+        -------
+        scipy.sparse.csr_array, (M, N)
+            A row holds NaN where `predict` gives NaN.
+
+        Examples
+        --------
+        >>> points = np.random.default_rng(0).random((200, 2))
+        >>> model = PartitionOfUnity(guard=False).fit(points, np.zeros(200))
+        >>> (model.operator([[0.5, 0.25]]) @ points).round(9)
+        array([[0.5 , 0.25]])
+        """
+        from scipy.sparse import csr_array
+
+        targets, directions = self._targets(queries), self._directions(derivative)
+        part, fit = self._parts[0], self._parts[0].fit
+        for refused, cause in (
+            (self._is_guarded(), "the guard depends on the values; fit with guard=False"),
+            (self._clip is not None, "clip is not linear in the values; fit without it"),
+            (len(self._parts) > 1, "the fields are missing at different sites; fit each alone"),
+            (fit.merged and fit.owners is None, "it was saved without its rows; fit it again"),
+        ):
+            if refused:
+                raise ValueError(f"no one matrix gives this model's predictions: {cause}")
+        size, batch = len(fit.patches.members()[1]), (targets.native, self._space.native, None)
+        what = f"a matrix for {targets.count:,} queries"
+        require_memory(56 * targets.count * size / len(fit.frames), what, "ask fewer at a time")
+        how = call(self.threads, 1e4 * targets.count)
+        (entries, indices, indptr), uncovered = fit.patches.operator(
+            how, self._trial(fit.frames), fit.counts, batch, directions
+        )
+        report(Counter({_UNCOVERED: uncovered}), targets.count)
+        if part.distance_index is not None and self._max_distance is not None:
+            blanks = np.zeros(targets.count)
+            part.distance_index._index.blank_beyond(how, batch, self._max_distance, blanks)
+            entries[indptr[:-1]] += blanks
+        rows = np.arange(self.n_sites_) if part.rows is None else part.rows
+        if fit.owners is None:
+            indices = indices if part.rows is None else rows[indices]
+            return csr_array((entries, indices, indptr), shape=(targets.count, self.n_sites_))
+        counts = np.bincount(fit.owners)
+        means = csr_array(
+            (1 / counts[fit.owners], (fit.owners, rows)), (len(counts), self.n_sites_)
+        )
+        return csr_array((entries, indices, indptr), shape=(targets.count, len(counts))) @ means
 
     def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
@@ -129,28 +231,53 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         return (int(indptr[-1]) + terms * (len(indptr) - 1)) * fields
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Patchwork:
-        settings, threads, fields = self.settings_, self.threads, values.shape[1]
+        threads = self.threads
         origin = _core.bounds(call(threads, sites.size), sites)[0]
-        data, is_round = (
-            Distinct.merge(sites - origin, values, threads),
-            settings["cover"] == "uniform",
-        )
+        data = Distinct.merge(sites - origin, values, threads)
+        if not self._is_guarded() or self.settings_["smoothing"]:
+            fit, residuals = self._interpolate(origin, data)
+        else:
+            with progress_share(0, 0.1):
+                close = CloseSites.find(data, threads)
+            with progress_share(0.1, 1):
+                fit, residuals = self._interpolate(origin, close.calmed)
+            plain, solution = _core.Space.plain(len(origin)), self._solution(fit)
+            bumps, missed = close.bumps(
+                np.array(origin),
+                lambda at, out: fit.patches.evaluate(
+                    call(threads, 100 * out.size), solution, (at.native, plain, None), [], out
+                ),
+            )
+            fit, residuals = replace(fit, bumps=bumps, owners=None), np.maximum(residuals, missed)
+        flat = "raise epsilon or leave it None, " if self._has_own_shape() else ""
+        data.report_misfit(residuals, f"{flat}set smoothing, or round sites that nearly coincide")
+        return fit
+
+    def _cover(self, sites: Floats) -> Cover:
+        settings = self.settings_
+        if settings["cover"] == "uniform":
+            return uniform_cover(sites, self.searcher, self.threads)
+        # A far site would dwarf the near ones in a high power, or flatten a fitted shape.
+        is_low = (KERNELS[settings["kernel"]].power or 3) <= 2 and settings["degree"] <= 1
+        layout = CoverSettings(settings["neighbors"], levels=0, reach=2000 if is_low else 8)
+        return adaptive_cover(sites, layout, self.searcher, self.threads)
+
+    def _interpolate(self, origin: list[float], data: Distinct) -> tuple[Patchwork, Floats]:
+        """The fit, and each field's largest residual."""
+        settings, threads, fields = self.settings_, self.threads, data.values.shape[1]
         with progress_share(0, 0.2):
-            if is_round:
-                cover = uniform_cover(data.sites, self.searcher, threads)
-            else:
-                cover = adaptive_cover(data.sites, settings["neighbors"], self.searcher, threads)
+            cover = self._cover(data.sites)
         count, indptr = len(cover.boxes), cover.members[0]
         size = self._coefficient_count(indptr, fields)
         remedy = "fit fewer fields at a time, or lower neighbors or degree"
         require_memory(8 * size, f"the coefficients of {count:,} patches", remedy)
         how = call(threads, size)
         with progress_share(0.2, 0.2):
-            patches = _core.Patches(how, origin, data.sites, cover.boxes, is_round, cover.members)
+            patches = cover.patches(origin, data.sites, threads)
             units = np.empty(count)
             patches.radii(how, units)
         units = np.maximum(units, cover.boxes[:, 1].min(axis=1))
-        frames = patch_frames(settings, units, np.diff(indptr), sites.shape[1])
+        frames = patch_frames(settings, units, np.diff(indptr), len(origin))
         counts = data.counts if settings["smoothing"] else None
         out = np.empty(size), np.empty((count, fields), np.uint8)
         with progress_share(0.2, 1):
@@ -161,18 +288,24 @@ class PartitionOfUnity(Interpolant[Patchwork]):
                 self._guard_tolerances(data),
                 out,
             )
-        flat = "raise epsilon or leave it None, " if settings["epsilon"] else ""
-        remedy = f"{flat}set smoothing, or round sites that nearly coincide"
-        data.report_misfit(np.array(residuals), remedy)
-        return Patchwork(patches, frames, *out, counts, data.merged, cover.searcher_name)
+        fit = Patchwork(
+            patches, frames, *out, counts, data.merged, data.owners, cover.searcher_name
+        )
+        return fit, np.array(residuals)
+
+    def _is_guarded(self) -> bool:
+        settings = self.settings_
+        return settings["guard"] and (settings["kernel"], settings["degree"]) != ("linear", 0)
+
+    def _has_own_shape(self) -> bool:
+        return bool(self.settings_["epsilon"]) and not KERNELS[self.settings_["kernel"]].power
 
     def _guard_tolerances(self, data: Distinct) -> list[float] | None:
         """The residuals at which the guard steps in; None turns it off."""
-        settings = self.settings_
-        if not settings["guard"] or (settings["kernel"], settings["degree"]) == ("linear", 0):
+        if not self._is_guarded():
             return None
         # Where the user's own shape is too flat, a warning serves better than another kernel.
-        return (data.tolerances() / 20 + (np.inf if settings["epsilon"] else 0)).tolist()
+        return (data.tolerances() / 20 + (np.inf if self._has_own_shape() else 0)).tolist()
 
     def _evaluate(
         self, fit: Patchwork, targets: Targets, wanted: list[Directions], out: Floats
@@ -180,34 +313,30 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         how = call(self.threads, out.size * fit.coefficients.size / fit.guarded.size)
         batch, directions = (targets.native, self._space.native, None), first_directions(wanted)
         uncovered = fit.patches.evaluate(how, self._solution(fit), batch, directions, out)
+        if fit.bumps:
+            fit.bumps.add(targets, self._space.native, directions, out, self.threads)
         return Counter({_UNCOVERED: uncovered})
 
+    def _fitted_sites(self, fit: Patchwork) -> Floats:
+        return sites_of(fit.patches)
+
     def _fit_to_state(self, fit: Patchwork) -> dict[str, Any]:
-        (origin, sites, boxes), (indptr, members) = fit.patches.places(), fit.patches.members()
-        return {
-            "origin": origin,
-            "sites": sites.reshape(-1, len(origin)),
-            "boxes": boxes.reshape(-1, 2, len(origin)),
-            "indptr": indptr,
-            "members": members,
-            **{name: value for name, value in vars(fit).items() if name != "patches"},
-        }
+        own = {name: value for name, value in vars(fit).items() if name != "patches"}
+        return {**patches_to_state(fit.patches), **own, "bumps": fit.bumps and fit.bumps.to_state()}
+
+    @classmethod
+    def _upgrade_state(cls, state: dict[str, Any]) -> dict[str, Any]:
+        footprint = WENDLAND if state["settings"]["cover"] == "uniform" else BOX
+        for fit in (part["fit"] for part in state["parts"]):
+            fit.update(footprints=np.full(len(fit["boxes"]), footprint), owners=None, bumps=None)
+        return state
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Patchwork:
         dims = self._space.dims
         self.settings_ = _settle(self.settings_, dims)
-        sites, indptr = (
-            saved_floats(state, "sites", -1, dims),
-            saved_integers(state, "indptr", np.int64),
-        )
-        patches = _core.Patches(
-            call(self.threads, sites.size),
-            saved_floats(state, "origin", dims).tolist(),
-            sites,
-            saved_floats(state, "boxes", -1, 2, dims),
-            self.settings_["cover"] == "uniform",
-            (indptr, saved_integers(state, "members", np.int32)),
-        )
+        patches = patches_from_state(state, dims, self.threads)
+        indptr, count = patches.members()[0], np.size(state["sites"]) // dims
+        owners = None if state["owners"] is None else saved_owners(state, count)
         frames = saved_floats(state, "frames", len(indptr) - 1, 3)
         if not (frames[:, 0] > 0).all():
             raise ValueError("the saved patches must have positive units")
@@ -216,9 +345,11 @@ class PartitionOfUnity(Interpolant[Patchwork]):
             frames,
             saved_floats(state, "coefficients", self._coefficient_count(indptr, fields)),
             saved_integers(state, "guarded", np.uint8).reshape(len(frames), fields),
-            None if state["counts"] is None else saved_floats(state, "counts", len(sites)),
+            None if state["counts"] is None else saved_floats(state, "counts", count),
             whole_number("merged", state["merged"], 0),
+            owners,
             str(state["searcher_name"]),
+            Bumps.from_state(state["bumps"], dims, fields),
         )
 
 
@@ -228,8 +359,6 @@ def _settle(params: dict[str, Any], dims: int) -> dict[str, Any]:
     kernel, cover = KERNELS[name], choice("cover", params["cover"], _COVERS)
     smoothing = positive("smoothing", params["smoothing"], zero=True)
     epsilon = None if params["epsilon"] is None else positive("epsilon", params["epsilon"])
-    if epsilon and kernel.power and not smoothing:
-        raise ValueError(f"kernel {name!r} has no shape for epsilon to change; leave epsilon out")
 
     degree = params["degree"]
     if degree is None:

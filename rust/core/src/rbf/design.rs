@@ -31,6 +31,28 @@ impl Columns {
         by_dims!(centre.len(), transpose(centre, scale, len, point, numbers));
     }
 
+    /// Multiplies each point by a matrix in rows, of at most 3 × 3. An empty one changes nothing.
+    pub fn transform(&mut self, matrix: &[f64]) {
+        let Self { dims, width, .. } = *self;
+        for i in 0..if matrix.is_empty() { 0 } else { width } {
+            let point: [_; 3] =
+                std::array::from_fn(|axis| self.numbers[axis.min(dims - 1) * width + i]);
+            for (axis, row) in matrix.chunks_exact(dims).enumerate() {
+                self.numbers[axis * width + i] = row.iter().zip(point).map(|(m, x)| m * x).sum();
+            }
+        }
+    }
+
+    /// The median distance of the points from their centre.
+    pub fn median_radius(&self, squares: &mut Vec<f64>) -> f64 {
+        squares.clear();
+        squares.resize(self.len, 0.0);
+        for axis in 0..self.dims {
+            squares.iter_mut().zip(self.axis(axis)).for_each(|(square, x)| *square += x * x);
+        }
+        squares.select_nth_unstable_by_key(self.len / 2, |square| square.to_bits()).1.sqrt()
+    }
+
     /// Takes the points of `source` in this order.
     pub fn permute(&mut self, source: &Self, order: &[usize]) {
         (self.dims, self.len, self.width) = (source.dims, source.len, source.width);
@@ -89,7 +111,7 @@ impl Columns {
     }
 
     #[inline(always)]
-    fn axis(&self, axis: usize) -> &[f64] {
+    pub fn axis(&self, axis: usize) -> &[f64] {
         &self.numbers[axis * self.width..][..self.width]
     }
 }
@@ -169,6 +191,11 @@ impl Design {
         let table = self.table.sized((sites.len + of.terms) * at.width);
         at.squares_from(sites, table);
         table.split_at_mut(sites.len * at.width)
+    }
+
+    /// The row of one function.
+    pub fn row(&self, function: usize) -> &[f64] {
+        &self.table[function * self.width..][..self.width]
     }
 
     /// The functions, combined with these coefficients, at each point.

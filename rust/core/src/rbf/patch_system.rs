@@ -6,14 +6,15 @@
 //! the other, *free* sites is definite, and is factored as Uᵀ D⁻¹ U. A site that adds nothing
 //! above rounding is left out, which shows in the residuals.
 
-use super::design::{Columns, TrialSpace};
+use super::design::{Columns, Design, TrialSpace};
 use crate::linalg::{Ldlt, gauss_jordan, inner, largest, subtract_rows};
 use crate::runtime::{Aligned, Job};
 use crate::simd::lanes;
 use crate::{Result, dispatch};
 
-/// A monomial whose new part stays below this, in the unit ball, is not resolved by the sites.
-const TERM_FLOOR: f64 = 1e-6;
+/// A monomial is not resolved by the sites if its new part is below this share of what sites spread
+/// evenly would give it. So a plate whose coordinates were rounded has no thickness.
+const TERM_FLOOR: f64 = 1e-3;
 /// A diagonal entry below this share of the largest kernel value is rounding error.
 const DIAGONAL_FLOOR: f64 = 4e-15;
 
@@ -84,9 +85,13 @@ impl PatchSystem {
         (0..terms).for_each(|term| table[term * stride + width + term] = 1.0);
         self.pivots.clear();
         // Degree by degree, so that what is dropped is of the highest degree.
-        for span in (0..=basis.degree()).map(|degree| basis.terms_of(degree)) {
+        let spread = if terms > 1 { self.sites.median_radius(&mut self.factors) } else { 0.0 };
+        for degree in 0..=basis.degree() {
+            // On an interval of radius r, the new part of xⁿ is Chebyshev's 2 (r / 2)ⁿ.
+            let floor = (TERM_FLOOR * 2.0 * (spread / 2.0).powi(degree as i32)).max(1e-13);
+            let span = basis.terms_of(degree);
             let (rows, shape) = (span.start..span.end.min(terms), (self.sites.len, stride));
-            gauss_jordan(job, table, shape, rows, TERM_FLOOR, &mut self.pivots)?;
+            gauss_jordan(job, table, shape, rows, floor, &mut self.pivots)?;
         }
         Ok(())
     }
@@ -164,6 +169,23 @@ impl PatchSystem {
             visit(member, &coefficients);
             job.check()
         })
+    }
+
+    /// Fills −[k; 1]ᵀ M⁻¹ [k; 1], where M is the whole system and k the kernels at a point of
+    /// `design`. It is the kriging variance if φ(0) = 0. The tail must be a constant.
+    pub fn variances(&mut self, design: &Design, out: &mut [f64]) {
+        let (free, count) = (self.free, out.len());
+        let (of_pivot, at_pivot) =
+            (&self.kernels[free * self.ordered.width..], design.row(self.order[free]));
+        let sides = self.work.sized(free * count);
+        for (i, side) in sides.chunks_exact_mut(count).enumerate() {
+            for ((side, own), base) in side.iter_mut().zip(design.row(self.order[i])).zip(at_pivot)
+            {
+                *side = (own - base) - (of_pivot[i] - of_pivot[free]);
+            }
+        }
+        out.iter_mut().zip(at_pivot).for_each(|(out, k)| *out = of_pivot[free] - 2.0 * k);
+        self.ldlt.subtract_forms(sides, &mut self.factors, out);
     }
 
     pub fn is_singular(&self) -> bool {

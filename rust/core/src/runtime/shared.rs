@@ -18,6 +18,11 @@ macro_rules! shared {
                 self.0[at].store(bytemuck::cast(value), Relaxed);
             }
 
+            #[inline(always)]
+            pub fn get(self, at: usize) -> $item {
+                bytemuck::cast(self.0[at].load(Relaxed))
+            }
+
             /// Writes consecutive items, from `start` on.
             #[inline(always)]
             pub fn write(self, start: usize, values: impl IntoIterator<Item = $item>) {

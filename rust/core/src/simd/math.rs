@@ -44,27 +44,63 @@ impl<S: Isa> Vector<S> {
     /// For arguments up to 709; those below −708 give 0.
     #[inline(always)]
     pub fn exp(self) -> Self {
-        let isa = self.isa;
-        let x = self.max(isa.splat(-708.0));
-        let shifted = x.mul_add(isa.splat(LOG2_E), isa.splat(ROUNDER));
-        let n = shifted - ROUNDER;
-        let rest = n.neg_mul_add(isa.splat(LN_2_LOW), n.neg_mul_add(isa.splat(LN_2_HIGH), x));
-        let power_of_two = shifted.map_bits(|bits| bits.wrapping_add(1023) << 52);
-        self.lt(x).select(isa.zero(), rest.polynomial(&EXP_SERIES) * power_of_two)
+        Self::exp_each([self])[0]
     }
 
     /// For positive, normal arguments. 0 and subnormal ones give about −709.
     #[inline(always)]
     pub fn ln(self) -> Self {
-        let isa = self.isa;
-        // self = m 2ⁿ, with m between √½ and √2.
+        Self::ln_each([self])[0]
+    }
+
+    /// `exp` of several vectors, whose series advance in step and so hide each other's latency.
+    #[inline(always)]
+    pub fn exp_each<const N: usize>(given: [Self; N]) -> [Self; N] {
+        let (isa, mut rests, mut powers) = (given[0].isa, given, given);
+        for i in 0..N {
+            let x = given[i].max(isa.splat(-708.0));
+            let shifted = x.mul_add(isa.splat(LOG2_E), isa.splat(ROUNDER));
+            let n = shifted - ROUNDER;
+            rests[i] = n.neg_mul_add(isa.splat(LN_2_LOW), n.neg_mul_add(isa.splat(LN_2_HIGH), x));
+            let power_of_two = shifted.map_bits(|bits| bits.wrapping_add(1023) << 52);
+            powers[i] = given[i].lt(x).select(isa.zero(), power_of_two);
+        }
+        let mut sums = Self::series(rests, &EXP_SERIES);
+        for i in 0..N {
+            sums[i] *= powers[i];
+        }
+        sums
+    }
+
+    /// `ln` of several vectors, likewise.
+    #[inline(always)]
+    pub fn ln_each<const N: usize>(given: [Self; N]) -> [Self; N] {
+        // x = m 2ⁿ, with m between √½ and √2.
         const START: u64 = FRAC_1_SQRT_2.to_bits();
-        let moved = self.map_bits(|bits| bits.wrapping_add(1f64.to_bits() - START));
-        let n = moved.map_bits(|bits| bits >> 52 | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
-        let m = moved.map_bits(|bits| (bits & ((1 << 52) - 1)) + START);
-        let s = (m - 1.0) / (m + 1.0);
-        let small = s.mul_add((s * s).polynomial(&LN_SERIES), n * LN_2_LOW);
-        n.mul_add(isa.splat(LN_2_HIGH), small)
+        let (isa, [mut n, mut s, mut squares]) = (given[0].isa, [given; 3]);
+        for i in 0..N {
+            let moved = given[i].map_bits(|bits| bits.wrapping_add(1f64.to_bits() - START));
+            n[i] = moved.map_bits(|bits| bits >> 52 | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+            let m = moved.map_bits(|bits| (bits & ((1 << 52) - 1)) + START);
+            s[i] = (m - 1.0) / (m + 1.0);
+            squares[i] = s[i] * s[i];
+        }
+        let mut sums = Self::series(squares, &LN_SERIES);
+        for i in 0..N {
+            sums[i] = n[i].mul_add(isa.splat(LN_2_HIGH), s[i].mul_add(sums[i], n[i] * LN_2_LOW));
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn series<const N: usize, const TERMS: usize>(x: [Self; N], terms: &[f64; TERMS]) -> [Self; N] {
+        let mut sums = [x[0].isa.splat(terms[TERMS - 1]); N];
+        for term in (0..TERMS - 1).rev() {
+            for i in 0..N {
+                sums[i] = sums[i].mul_add(x[i], x[i].isa.splat(terms[term]));
+            }
+        }
+        sums
     }
 
     #[inline(always)]

@@ -1,14 +1,12 @@
 //! Evaluates a partition of unity. A block of queries is taken patch by patch, a query to a lane.
 
+use super::overlaps::{BATCH, Overlap, Overlaps};
 use super::{Patches, Trial};
-use crate::geometry::{Block, MAX_DIMS, Queries, is_usable};
+use crate::geometry::{MAX_DIMS, Queries, Space, is_usable, tangent_frame};
 use crate::rbf::design::{Columns, Design};
 use crate::runtime::{Job, SharedF64};
-use crate::{Result, by_dims, ensure};
+use crate::{Result, ensure};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-/// Queries of one patch that share a table; more would push it out of the cache.
-const BATCH: usize = 32;
 
 pub struct Blend<'a> {
     patches: &'a Patches,
@@ -20,12 +18,6 @@ pub struct Blend<'a> {
 
 #[derive(Default)]
 struct Scratch {
-    /// The queries, relative to the patches' origin.
-    points: Vec<f64>,
-    /// A patch in the high half and a query in the low one, with the weight there.
-    pairs: Vec<(u64, f64)>,
-    totals: Vec<f64>,
-    /// By query and direction: the derivative of the total weight, over that weight.
     drifts: Vec<f64>,
     /// By query, field and direction.
     results: Vec<f64>,
@@ -33,10 +25,6 @@ struct Scratch {
     batch: Columns,
     values: Design,
     slopes: Design,
-}
-
-fn unpack(pair: &(u64, f64)) -> (usize, usize, f64) {
-    ((pair.0 >> 32) as usize, pair.0 as u32 as usize, pair.1)
 }
 
 impl<'a> Blend<'a> {
@@ -55,7 +43,7 @@ impl<'a> Blend<'a> {
     }
 
     /// Fills `out` by query and field with the values or, given `directions`, the derivatives
-    /// along each. Returns how many finite queries lie beyond the cover.
+    /// along each; on the sphere, they point east and north. Returns how many finite queries lie beyond the cover.
     pub fn evaluate(
         &self,
         job: &Job,
@@ -63,119 +51,95 @@ impl<'a> Blend<'a> {
         directions: &[Vec<f64>],
         out: &mut [f64],
     ) -> Result<usize> {
-        let (dims, width) = (self.patches.dims(), self.fields * directions.len().max(1));
+        let (space, outputs) = (queries.space(), directions.len().max(1));
         ensure!(
-            queries.space().embedded_dims() == dims
-                && directions.iter().all(|along| along.len() == dims)
-                && out.len() == queries.len() * width,
+            directions.iter().all(|along| along.len() == space.dims())
+                && out.len() == queries.len() * self.fields * outputs,
             "the queries and the results do not match the patches"
         );
+        // East and north differ from query to query, so they are taken from the whole gradient.
+        let turns = matches!(space, Space::Sphere) && !directions.is_empty();
+        let axes = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]].map(Vec::from);
+        let taken = if turns { &axes[..] } else { directions };
+        let width = self.fields * taken.len().max(1);
         let (out, uncovered) = (SharedF64::new(out), AtomicUsize::new(0));
-        let ordering = Some(&self.patches.lookup as _);
-        queries.for_each_block(job, ordering, Scratch::default, |scratch, block| {
-            by_dims!(dims, self.weigh(block, directions, scratch));
+        self.patches.for_each_block(job, queries, |scratch: &mut Scratch, block, overlaps| {
             scratch.results.clear();
             scratch.results.resize(block.rows.len() * width, 0.0);
-            let pairs = std::mem::take(&mut scratch.pairs);
-            for pairs in pairs.chunk_by(|a, b| a.0 >> 32 == b.0 >> 32) {
-                self.add_patch(job, pairs, directions, scratch)?;
+            self.patches.drifts(overlaps, taken, &mut scratch.drifts);
+            for (patch, own) in overlaps.by_patch() {
+                self.add_patch(job, (patch, own, overlaps), taken, scratch)?;
             }
-            scratch.pairs = pairs;
             for (query, (row, point)) in block.iter().enumerate() {
-                let results = &mut scratch.results[query * width..][..width];
-                if scratch.totals[query] == 0.0 {
+                let (results, start) =
+                    (&mut scratch.results[query * width..][..width], row * self.fields * outputs);
+                if !overlaps.covers(query) {
                     results.fill(f64::NAN);
                     uncovered.fetch_add(is_usable(point).into(), Relaxed);
                 }
-                out.write(row * width, results.iter().copied());
+                if !turns {
+                    out.write(start, results.iter().copied());
+                    continue;
+                }
+                let mut degrees = [0.0; 2];
+                queries.original(row, &mut degrees);
+                let [east, north] = tangent_frame(&degrees);
+                let slope = |gradient: &[f64], along: &[f64]| {
+                    (0..3).map(|i| gradient[i] * (along[0] * east[i] + along[1] * north[i])).sum()
+                };
+                let slopes = |gradient| directions.iter().map(move |along| slope(gradient, along));
+                out.write(start, results.chunks(3).flat_map(slopes));
             }
             Ok(())
         })?;
         Ok(uncovered.into_inner())
     }
 
-    fn weigh<const D: usize>(&self, block: &Block, directions: &[Vec<f64>], scratch: &mut Scratch) {
-        let Scratch { points, pairs, totals, drifts, .. } = scratch;
-        let (patches, dims) = (self.patches, block.dims);
-        points.clear();
-        pairs.clear();
-        totals.clear();
-        for (query, (_, point)) in block.iter().enumerate() {
-            points.extend(point.iter().zip(&patches.origin).map(|(x, origin)| x - origin));
-            let (point, mut total) = (&points[query * dims..], 0.0);
-            patches.lookup.visit::<D>(point, |patch| {
-                let weight = patches.weight::<D>(patch, point);
-                if weight > 0.0 {
-                    pairs.push(((patch as u64) << 32 | query as u64, weight));
-                    total += weight;
-                }
-            });
-            totals.push(total);
-        }
-        pairs.sort_unstable_by_key(|pair| pair.0);
-        drifts.clear();
-        drifts.resize(totals.len() * directions.len(), 0.0);
-        for pair in pairs {
-            pair.1 /= totals[unpack(pair).1];
-            let (patch, query, share) = unpack(pair);
-            for (i, along) in directions.iter().enumerate() {
-                let slope = patches.relative_slope(patch, &points[query * dims..][..dims], along);
-                drifts[query * directions.len() + i] += share * slope;
-            }
-        }
-    }
-
     fn add_patch(
         &self,
         job: &Job,
-        pairs: &[(u64, f64)],
+        (patch, own, overlaps): (usize, &[Overlap], &Overlaps),
         directions: &[Vec<f64>],
         scratch: &mut Scratch,
     ) -> Result<()> {
-        let Scratch { points, drifts, results, sites, batch, values, slopes, .. } = scratch;
-        let (patches, trial, fields, patch) =
-            (self.patches, &self.trial, self.fields, unpack(&pairs[0]).0);
-        let (members, centre, dims) =
-            (patches.members_of(patch), patches.shape(patch).0, patches.dims());
-        let (unit, size) = (trial.frames[patch][0], members.len() + trial.terms);
+        let Scratch { drifts, results, sites, batch, values, slopes } = scratch;
+        let (patches, trial, fields) = (self.patches, &self.trial, self.fields);
+        let members = patches.members_of(patch);
+        let size = members.len() + trial.terms;
         let coefficients = &self.coefficients[trial.offset(patches, patch) * fields..];
-        let point = |query: usize| &points[query * dims..][..dims];
-        sites.load(members.len(), centre, unit, |i| patches.site(members[i]));
+        trial.load((patches, patch), members.len(), |i| patches.site(members[i]), sites);
         for guarded in [false, true] {
-            let own =
+            let alike =
                 (0..fields).filter(|field| (self.guarded[patch * fields + field] != 0) == guarded);
-            let own = own.map(|field| (field, &coefficients[field * size..][..size]));
-            if own.clone().next().is_none() {
+            let alike = alike.map(|field| (field, &coefficients[field * size..][..size]));
+            if alike.clone().next().is_none() {
                 continue;
             }
             let space = trial.space(patch, guarded);
-            for pairs in pairs.chunks(BATCH) {
+            for own in own.chunks(BATCH) {
                 job.check()?;
-                batch.load(pairs.len(), centre, unit, |i| point(unpack(&pairs[i]).1));
+                trial.load((patches, patch), own.len(), |i| overlaps.point(&own[i]), batch);
                 values.fill(space, sites, batch);
                 if directions.is_empty() {
-                    for (field, coefficients) in own.clone() {
-                        for ((_, query, share), value) in
-                            pairs.iter().map(unpack).zip(values.combine(coefficients))
-                        {
-                            results[query * fields + field] += share * value;
+                    for (field, coefficients) in alike.clone() {
+                        for (at, value) in own.iter().zip(values.combine(coefficients)) {
+                            results[at.query as usize * fields + field] += at.share * value;
                         }
                     }
                 }
                 for (i, along) in directions.iter().enumerate() {
-                    let step = &mut [0.0; MAX_DIMS][..dims];
-                    step.iter_mut().zip(along).for_each(|(step, x)| *step = x / unit);
+                    let step = &mut [0.0; MAX_DIMS][..along.len()];
+                    trial.step(patch, along, step);
                     slopes.fill_slopes(space, sites, batch, step);
-                    for (field, coefficients) in own.clone() {
+                    for (field, coefficients) in alike.clone() {
                         let both =
                             values.combine(coefficients).iter().zip(slopes.combine(coefficients));
-                        for ((_, query, share), (value, slope)) in
-                            pairs.iter().map(unpack).zip(both)
-                        {
-                            let gain = patches.relative_slope(patch, point(query), along)
+                        for (at, (value, slope)) in own.iter().zip(both) {
+                            let query = at.query as usize;
+                            let gain = patches.relative_slope(patch, overlaps.point(at), along)
                                 - drifts[query * directions.len() + i];
                             results[(query * fields + field) * directions.len() + i] +=
-                                share * (slope + gain * value);
+                                at.share * (slope + gain * value);
                         }
                     }
                 }

@@ -30,7 +30,7 @@ struct Solver<'a> {
 
 impl Fitter<'_> {
     /// Sets up a patch, or with `guarded` its linear kernel and a constant.
-    pub(super) fn factor(
+    pub(in crate::rbf) fn factor(
         &self,
         job: &Job,
         patch: usize,
@@ -38,10 +38,13 @@ impl Fitter<'_> {
         system: &mut PatchSystem,
     ) -> Result<()> {
         let Self { patches, trial, counts } = self;
-        let (members, [unit, _, smoothing]) = (patches.members_of(patch), trial.frames[patch]);
-        system
-            .sites
-            .load(members.len(), patches.shape(patch).0, unit, |i| patches.site(members[i]));
+        let (members, smoothing) = (patches.members_of(patch), trial.frames[patch][2]);
+        trial.load(
+            (patches, patch),
+            members.len(),
+            |i| patches.site(members[i]),
+            &mut system.sites,
+        );
         let terms = if guarded { trial.terms.min(1) } else { trial.terms };
         let count = |member: usize| counts.map_or(1.0, |counts| counts[members[member] as usize]);
         system.factor(job, TrialSpace { terms, ..trial.space(patch, guarded) }, |i| {
@@ -49,7 +52,7 @@ impl Fitter<'_> {
         })
     }
 
-    fn site_count(&self) -> Result<usize> {
+    pub(crate) fn site_count(&self) -> Result<usize> {
         let len = self.patches.sites.len() / self.patches.dims();
         ensure!(self.counts.is_none_or(|c| c.len() == len), "there must be one count per site");
         Ok(len)

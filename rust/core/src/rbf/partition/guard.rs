@@ -4,10 +4,10 @@
 //! the fits without one site tell the two apart: each is a coefficient over a diagonal entry of
 //! the system's inverse (Rippa, 1999).
 
-use super::Fitter;
 use super::patches::compass;
+use super::{Fitter, Footprint};
 use crate::Result;
-use crate::geometry::Bounds;
+use crate::geometry::{Bounds, square_distance};
 use crate::rbf::design::{Columns, Design};
 use crate::rbf::patch_system::PatchSystem;
 use crate::runtime::Job;
@@ -24,6 +24,8 @@ const ROUGH: f64 = 0.03;
 const TRUSTED: f64 = 0.1;
 /// A site votes for the smooth kernel if that errs by less than this share of the linear one's error.
 const ADVANTAGE: f64 = 0.85;
+/// On a surface in space, this share outvotes any overshoot. Noise never gives it.
+const DECISIVE: f64 = 0.2;
 
 #[derive(Default)]
 pub(super) struct Guard {
@@ -53,7 +55,11 @@ impl Guard {
         }
         self.places.clear();
         for direction in self.compass.chunks_exact(dims) {
-            let place = |axis: usize| centre[axis] + PROBE_REACH * halves[axis] * direction[axis];
+            let is_ball = fitter.patches.footprints[patch] == Footprint::Ball;
+            let length =
+                if is_ball { direction.iter().map(|x| x * x).sum::<f64>().sqrt() } else { 1.0 };
+            let place =
+                |axis: usize| centre[axis] + PROBE_REACH * halves[axis] * direction[axis] / length;
             self.places.extend((0..dims).map(place));
         }
         self.places.extend(centre);
@@ -116,7 +122,9 @@ impl Guard {
         }
         // A few blunders, such as a bad track, would lose the vote.
         let limit = if error > ROUGH * (high - low) { SEVERE } else { WILD };
-        if overshoot > limit * (high - low) {
+        let is_severe = overshoot > limit * (high - low);
+        let on_surface = if is_severe { self.members_on_surface(fitter) } else { Vec::new() };
+        if is_severe && on_surface.is_empty() {
             return Ok(true);
         }
 
@@ -127,10 +135,42 @@ impl Guard {
         }
         self.linear_coefficients.resize(coefficients.len(), 0.0);
         self.linear.solve(value, &mut self.linear_coefficients);
-        let prefers_smooth = |&i: &usize| {
+        let errors = |i: usize| {
             let linear_error = self.linear_coefficients[i] / self.linear_diagonal[i];
-            (coefficients[i] / self.diagonal[i]).abs() < ADVANTAGE * linear_error.abs()
+            [(coefficients[i] / self.diagonal[i]).abs(), linear_error.abs()]
         };
-        Ok(2 * (0..len).filter(prefers_smooth).count() < len)
+        let wins = |[smooth, linear]: [f64; 2], share: f64| smooth < share * linear;
+        Ok(match is_severe {
+            true => {
+                2 * on_surface.iter().filter(|&&i| wins(errors(i), DECISIVE)).count()
+                    < on_surface.len()
+            }
+            false => 2 * (0..len).filter(|&i| wins(errors(i), ADVANTAGE)).count() < len,
+        })
+    }
+
+    /// The members at which a patch in space has weight, unless they lie along one line. The probes
+    /// then stand off a surface, where smooth values say little and few queries are made.
+    fn members_on_surface(&self, Fitter { patches, .. }: &Fitter) -> Vec<usize> {
+        let members = patches.members_of(self.patch);
+        let place = |i: usize| patches.site(members[i]);
+        let has_weight =
+            |&i: &usize| patches.dims() == 3 && patches.weight::<0>(self.patch, place(i)) > 0.0;
+        let own: Vec<_> = (0..members.len()).filter(has_weight).collect();
+        // The nearer half of the members shows the shape even where the patch only grazes it.
+        let (centre, mut near) = (patches.shape(self.patch).0, Vec::from_iter(0..members.len()));
+        near.sort_by(|&a, &b| {
+            square_distance(place(a), centre).total_cmp(&square_distance(place(b), centre))
+        });
+        near.truncate(members.len().div_ceil(2));
+        let farthest = |from: &[f64]| {
+            let far = |i: &usize| square_distance(place(*i), from).to_bits();
+            near.iter().copied().max_by_key(far).map_or(centre, place)
+        };
+        let (a, b) = (farthest(centre), farthest(farthest(centre)));
+        let detour =
+            |i: usize| square_distance(place(i), a).sqrt() + square_distance(place(i), b).sqrt();
+        let is_wide = near.iter().any(|&i| detour(i) > 1.1 * square_distance(a, b).sqrt());
+        if is_wide { own } else { Vec::new() }
     }
 }

@@ -1,133 +1,193 @@
 //! Chooses the sites of each adaptive patch.
 //!
-//! A patch must hold every site in its box. To those it adds the sites nearest to its centre,
-//! thinned where they crowd, and then a few in each direction that is still bare. Without these,
-//! a patch on a survey track or in a gap would see one line of sites and nothing across it.
+//! A patch must hold every site at which it has weight. To those it adds the sites nearest to its
+//! centre, thinned where they crowd, and then some from ever thinner levels while a direction is
+//! still bare. Without these, a patch on a survey track or in a gap would see one line of sites
+//! and nothing across it. Sites that are equally far are treated alike, so row order is no matter.
 
-use super::Cells;
+use super::CoverSettings;
 use super::patches::compass;
-use crate::geometry::{MAX_DIMS, Points, square_distance};
-use crate::runtime::{Job, ranges};
-use crate::search::{Index, Kind, SearchCursor, Sizing};
+use crate::dispatch;
+use crate::geometry::{Points, square_distance};
+use crate::search::{Index, SearchCursor};
 use crate::simd::{Isa, MAX_LANES, known};
-use crate::{Error, Result, by_dims, dispatch, ensure};
+use std::sync::Arc;
 
-/// How often the search in a bare direction doubles its reach.
-const DOUBLINGS: usize = 4;
+/// Distances that differ by less than this share are equal but for the coordinates' rounding.
+pub const TIE: f64 = 1e-7;
+/// A level offers this share of the number of nearest sites: a dozen in the plane, which ring the
+/// centre once. A member stands in for them within this share of their distance.
+const LEVEL_SHARE: f64 = 0.375;
+const LEVEL_THINNING: f64 = 0.2;
+/// While a direction is bare, this many levels give all their sites, so that neighbouring patches
+/// see much the same. Later ones only fill that direction.
+const WHOLE_LEVELS: usize = 2;
+/// The reach of a patch that is not flat but merely at an edge: farther sites would only cost digits.
+const EDGE_REACH: f64 = 16.0;
+/// The cosine within which a site fills a direction; a straight line cannot fill the one across it.
+const CONE: f64 = 0.75;
 
-struct Chooser<'a> {
+/// A thinned level: the edge of its cells, its sites, and their rows among all.
+pub(super) struct Level {
+    pub cell: f64,
+    pub index: Arc<Index>,
+    pub rows: Vec<u32>,
+}
+
+pub(super) struct Chooser<'a> {
     sites: Points<'a>,
-    directions: &'a [f64],
-    cursor: SearchCursor<'a>,
-    found: Vec<(f64, u32)>,
-    members: Vec<u32>,
+    settings: &'a CoverSettings,
+    levels: Vec<(SearchCursor<'a>, &'a Level)>,
+    /// Unit vectors.
+    directions: Vec<f64>,
+    /// Squared distances from the centre, ascending, and their sites.
+    candidates: Vec<(f64, u32)>,
+    accepted: Vec<u32>,
+    pub members: Vec<u32>,
     /// The members' coordinates: for each group of them, an array for each axis. A group is made
     /// up with repeats.
     places: Vec<[f64; MAX_LANES]>,
-    /// A member stands in for the sites within this share of their distance from the centre.
-    thinning: f64,
 }
 
-impl Cells {
-    /// Each patch's sites in compressed rows, given the same number of `nearest` sites for each.
-    pub fn members(
-        &self,
-        job: &Job,
-        sites: Points,
-        nearest: &[i32],
-    ) -> Result<(Vec<i64>, Vec<i32>)> {
-        let (count, dims) = (self.inside.len(), sites.dims());
-        let k = nearest.len() / count;
-        let exists = |site: usize| site < sites.len();
-        ensure!(
-            self.boxes.len() == 2 * dims * count
-                && nearest.len() == k * count
-                && nearest.iter().all(|&site| exists(site as usize))
-                && self.inside.iter().flatten().all(|&site| exists(site as usize)),
-            "the sites and their neighbours do not belong to these cells"
-        );
-        let index =
-            Index::build(job, sites, Kind::KdTree { leaf_size: None }, Sizing::Neighbors(1))?;
-        // In more dimensions, every direction is bare.
-        let directions = if dims <= 3 { compass(dims) } else { Vec::new() };
-        // At the rim of evenly spread neighbours, this is about half their spacing.
-        let thinning = (0.9 / (k as f64).powf(1.0 / dims as f64)).min(0.16);
-        let parts = job.map(ranges(count, 256), |cells| {
-            let mut chooser = Chooser {
-                sites,
-                directions: &directions,
-                cursor: SearchCursor::new(&index, None),
-                found: Vec::new(),
-                members: Vec::new(),
-                places: Vec::new(),
-                thinning,
-            };
-            let (mut sizes, mut members) = (Vec::new(), Vec::new());
-            for cell in cells {
-                job.check()?;
-                let shape = &self.boxes[2 * dims * cell..][..2 * dims];
-                let nearest = &nearest[k * cell..][..k];
-                by_dims!(dims, chooser.choose(shape, &self.inside[cell], nearest));
-                sizes.push(chooser.members.len() as i64);
-                members.extend(chooser.members.iter().map(|&site| site as i32));
-            }
-            Ok((sizes, members))
-        })?;
-        let total = parts.iter().map(|part| part.1.len()).sum::<usize>();
-        let (mut indptr, mut members) = (vec![0], Vec::new());
-        members.try_reserve_exact(total).map_err(|_| Error::Memory(4 * total))?;
-        for (sizes, part) in parts {
-            sizes.iter().for_each(|size| indptr.push(indptr[indptr.len() - 1] + size));
-            members.extend(part);
+impl<'a> Chooser<'a> {
+    pub fn new(sites: Points<'a>, levels: &'a [Level], settings: &'a CoverSettings) -> Self {
+        let mut directions = if levels.is_empty() { Vec::new() } else { compass(sites.dims()) };
+        for direction in directions.chunks_mut(sites.dims()) {
+            let length = direction.iter().map(|x| x * x).sum::<f64>().sqrt();
+            direction.iter_mut().for_each(|x| *x /= length);
         }
-        Ok((indptr, members))
+        let levels =
+            levels.iter().map(|level| (SearchCursor::new(&level.index, None), level)).collect();
+        let (candidates, accepted, members, places) = Default::default();
+        Self { sites, settings, levels, directions, candidates, accepted, members, places }
     }
-}
 
-impl Chooser<'_> {
-    fn choose<const D: usize>(&mut self, shape: &[f64], inside: &[u32], nearest: &[i32]) {
-        let dims = known::<D>(self.sites.dims());
-        let (centre, halves) = shape.split_at(dims);
+    /// Fills `members` for a cell with this centre and half-diagonal.
+    pub fn choose<const D: usize>(
+        &mut self,
+        centre: &[f64],
+        diagonal: f64,
+        required: &[u32],
+        nearest: &[i32],
+    ) {
+        let (sites, dims) = (self.sites, known::<D>(centre.len()));
         self.members.clear();
         self.places.clear();
-        inside.iter().for_each(|&site| self.add::<D>(site));
-        if inside.len() == self.sites.len() {
+        required.iter().for_each(|&site| self.add::<D>(site));
+        if required.len() == sites.len() {
             return;
         }
-        for &site in nearest {
-            self.offer::<D>(site as u32, centre);
-        }
-        let last = nearest.last().map_or(centre, |&site| self.sites.row(site as usize));
-        let diagonal = halves.iter().map(|half| half * half).sum::<f64>().sqrt();
-        let start = diagonal.max(0.8 * square_distance(last, centre).sqrt());
-        let target = &mut [0.0; MAX_DIMS][..dims];
-        for direction in self.directions.chunks_exact(dims) {
-            let length = direction.iter().map(|x| x * x).sum::<f64>().sqrt();
-            for step in 0..DOUBLINGS {
-                let reach = start * f64::from(1 << step);
-                for axis in 0..dims {
-                    target[axis] = centre[axis] + reach * direction[axis] / length;
-                }
-                if step == 0 && self.has_member_within::<D>(target, 0.25 * reach * reach) {
+        let square = |site: i32| square_distance(sites.row(site as usize), centre);
+        self.candidates.clear();
+        self.candidates.extend(nearest.iter().map(|&site| (square(site), site as u32)));
+        let start = square(nearest[nearest.len() - 1]).max(diagonal * diagonal);
+        let spanned = if self.settings.globe.is_some() { 2.0 } else { dims as f64 };
+        // At the rim of evenly spread neighbours, this is about half their spacing.
+        let thinning = (0.9 / (nearest.len() as f64).powf(1.0 / spanned)).min(0.16);
+        self.offer::<D>(nearest.len() < sites.len(), thinning, |_| true);
+
+        let wanted = (LEVEL_SHARE * nearest.len() as f64) as usize + 1;
+        let (mut bare, mut counted, mut drawn) = (self.directions_along_ground(centre), 0, 0);
+        // Evenly spread members reach a little beyond the corners of their cell.
+        let least = 0.8 * diagonal;
+        for level in 0..self.levels.len() {
+            // The farthest come last, and fill the most directions.
+            for &site in self.members[counted..].iter().rev() {
+                if bare == 0 {
                     break;
                 }
-                self.cursor.nearest_sorted(0, target, 1, &mut self.found);
-                if self.found.first().copied().is_some_and(|hit| self.offer::<D>(hit.1, centre)) {
-                    break;
-                }
+                bare &= !facing::<D>(&self.directions, centre, sites.row(site as usize), least);
+            }
+            counted = self.members.len();
+            let is_whole = drawn < self.settings.levels
+                || (bare != 0 && spanned < 3.0 && drawn < WHOLE_LEVELS);
+            if bare == 0 && !is_whole {
+                break;
+            }
+            let (cursor, Level { cell, rows, .. }) = &mut self.levels[level];
+            // So fine a level has nothing to add to the nearest sites.
+            if *cell < 0.25 * start.sqrt() {
+                continue;
+            }
+            let (k, is_cut) = (wanted.min(rows.len()), wanted < rows.len());
+            cursor.nearest_sorted(0, centre, k, &mut self.candidates);
+            self.candidates.iter_mut().for_each(|hit| hit.1 = rows[hit.1 as usize]);
+            let (farthest, mut reach) = (self.candidates[k - 1].0, self.settings.reach);
+            if farthest > start * EDGE_REACH * EDGE_REACH && !self.is_flat() {
+                reach = reach.min(EDGE_REACH);
+            }
+            let limit = start * reach * reach;
+            let directions = std::mem::take(&mut self.directions);
+            self.offer::<D>(is_cut, LEVEL_THINNING, |(square, site)| {
+                let place = sites.row(site as usize);
+                square < limit
+                    && (is_whole || bare & facing::<D>(&directions, centre, place, least) != 0)
+            });
+            self.directions = directions;
+            drawn += usize::from(farthest > start);
+            if farthest > limit {
+                break;
             }
         }
     }
 
-    /// Takes a site, unless it is a member or one stands in for it.
-    fn offer<const D: usize>(&mut self, site: u32, centre: &[f64]) -> bool {
-        let place = self.sites.row(site as usize);
-        let square = self.thinning * self.thinning * square_distance(place, centre);
-        let is_new = !self.has_member_within::<D>(place, square);
-        if is_new {
-            self.add::<D>(site);
+    /// Whether the members lie near one line, or in space near one plane: whether the determinant
+    /// of their covariance is small beside that of a round one.
+    fn is_flat(&self) -> bool {
+        let (dims, len) = (self.sites.dims(), self.members.len() as f64);
+        let places = self.members.iter().map(|&site| self.sites.row(site as usize));
+        let mean = |axis: usize| places.clone().map(|x| x[axis]).sum::<f64>() / len;
+        let means: Vec<_> = (0..dims).map(mean).collect();
+        let entry = |a: usize, b: usize| {
+            places.clone().map(|x| (x[a] - means[a]) * (x[b] - means[b])).sum::<f64>()
+        };
+        let usual = (0..dims).map(|axis| entry(axis, axis)).sum::<f64>() / dims as f64;
+        let scaled = |a: usize, b: usize| {
+            if a.max(b) < dims { entry(a, b) / usual } else { f64::from(a == b) }
+        };
+        let [x, y, z] = [0, 1, 2].map(|a| [0, 1, 2].map(|b| scaled(a, b)));
+        let term =
+            |i: usize| x[i] * (y[(i + 1) % 3] * z[(i + 2) % 3] - y[(i + 2) % 3] * z[(i + 1) % 3]);
+        (0..3).map(term).sum::<f64>() < 0.01
+    }
+
+    /// A bit for each direction in which there could be sites.
+    fn directions_along_ground(&self, centre: &[f64]) -> u32 {
+        let is_level = |direction: &[f64]| {
+            self.settings.globe.is_none_or(|globe| {
+                let rise: f64 = (0..3).map(|i| direction[i] * (centre[i] - globe[i])).sum();
+                4.0 * rise * rise < square_distance(centre, &globe)
+            })
+        };
+        let directions = self.directions.chunks_exact(centre.len()).enumerate();
+        directions.map(|(i, direction)| u32::from(is_level(direction)) << i).sum()
+    }
+
+    /// Takes each useful candidate, unless a member within the share `thinning` of its distance
+    /// stands in for it. If the list `is_cut`, the last may have ties that are not in it.
+    fn offer<const D: usize>(
+        &mut self,
+        is_cut: bool,
+        thinning: f64,
+        is_useful: impl Fn((f64, u32)) -> bool,
+    ) {
+        let candidates = std::mem::take(&mut self.candidates);
+        let mut ties = candidates.chunk_by(|a, b| b.0 <= a.0 * (1.0 + TIE)).peekable();
+        while let Some(tied) = ties.next() {
+            if is_cut && ties.peek().is_none() && !self.members.is_empty() {
+                break;
+            }
+            for &(square, site) in tied.iter().filter(|&&candidate| is_useful(candidate)) {
+                let near = thinning * thinning * square * (1.0 + TIE);
+                if !self.has_member_within::<D>(self.sites.row(site as usize), near) {
+                    self.accepted.push(site);
+                }
+            }
+            while let Some(site) = self.accepted.pop() {
+                self.add::<D>(site);
+            }
         }
-        is_new
+        self.candidates = candidates;
     }
 
     #[inline]
@@ -164,4 +224,20 @@ impl Chooser<'_> {
             near != 0
         })
     }
+}
+
+/// A bit for each direction in which a place lies, if it is at least `least` from the centre.
+#[inline]
+fn facing<const D: usize>(directions: &[f64], centre: &[f64], place: &[f64], least: f64) -> u32 {
+    let dims = known::<D>(centre.len());
+    let (centre, place) = (&centre[..dims], &place[..dims]);
+    let distance = square_distance(centre, place).sqrt();
+    if distance < least {
+        return 0;
+    }
+    let cone = CONE * distance;
+    let advance =
+        |direction: &[f64]| (0..dims).map(|i| direction[i] * (place[i] - centre[i])).sum::<f64>();
+    let directions = directions.chunks_exact(dims).enumerate();
+    directions.map(|(i, direction)| u32::from(advance(direction) > cone) << i).sum()
 }

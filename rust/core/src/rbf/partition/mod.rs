@@ -5,13 +5,20 @@
 
 mod blend;
 mod cells;
+mod cover;
 mod fit;
 mod guard;
-mod lookup;
 mod members;
+mod operator;
+mod overlaps;
 mod patches;
+mod trial;
 
 pub use blend::Blend;
-pub use cells::Cells;
+pub use cover::{Cover, CoverSettings};
 pub use fit::Fitter;
-pub use patches::{MAX_PATCH_SITES, Patches, Trial};
+pub(super) use members::TIE;
+pub use operator::Operator;
+pub(super) use overlaps::BATCH;
+pub use patches::{Footprint, MAX_PATCH_SITES, Patches};
+pub use trial::{Kernels, Trial};

@@ -1,16 +1,27 @@
 //! The geometry of a partition of unity: where each patch has weight, and which sites it fits.
 
-use super::lookup::Lookup;
 use crate::geometry::{Bounds, Points, is_usable, square_distance};
-use crate::kernels::{Basis, Kernel};
 use crate::linalg::Graph;
-use crate::rbf::design::TrialSpace;
+use crate::rbf::lookup::Lookup;
 use crate::runtime::{Job, try_filled};
 use crate::simd::known;
-use crate::{Result, ensure};
+use crate::{Error, Result, ensure};
 
 /// A larger patch would take seconds to solve.
 pub const MAX_PATCH_SITES: usize = 4096;
+
+/// A patch's weight, in terms of t = (x − centre) / half-widths. Saved models hold these numbers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Footprint {
+    /// Π (1 − tᵢ²)³ in the box.
+    Box = 0,
+    /// Wendland's C² function of |t|, as in the paper.
+    Wendland = 1,
+    /// (1 − |t|²)³, which is broader.
+    Ball = 2,
+    /// (1 − 1 / Π max(tᵢ², 1))³, everywhere beyond the box. Only the last patch can be this.
+    Outside = 3,
+}
 
 pub struct Patches {
     /// Sites and centres are relative to this, so that an offset changes no choice.
@@ -19,49 +30,10 @@ pub struct Patches {
     pub(super) bounds: Bounds,
     /// For each patch, its centre and then its half-widths.
     pub boxes: Vec<f64>,
-    /// A patch has weight in the ball within its box, and not in all of the box.
-    round: bool,
+    pub footprints: Vec<Footprint>,
     pub indptr: Vec<i64>,
     pub members: Vec<i32>,
-    pub(super) lookup: Lookup,
-}
-
-/// The functions from which the patches' interpolants are made.
-///
-/// A patch's coefficients come field by field: one for each of its sites, then those of the tail.
-pub struct Trial<'a> {
-    pub(super) kernel: Kernel,
-    pub(super) basis: Basis,
-    /// Of the tail: 0, or all of the basis.
-    pub(super) terms: usize,
-    /// For each patch: its unit of length, the kernel's shape in that unit, and the smoothing.
-    pub(super) frames: &'a [[f64; 3]],
-}
-
-impl<'a> Trial<'a> {
-    pub fn new(
-        patches: &Patches,
-        kernel: Kernel,
-        degree: Option<usize>,
-        frames: &'a [f64],
-    ) -> Result<Self> {
-        ensure!(frames.len() == 3 * patches.count(), "there must be one frame per patch");
-        let basis = Basis::checked(patches.dims(), degree.unwrap_or(0))?;
-        let terms = degree.map_or(0, |_| basis.terms());
-        Ok(Self { kernel, basis, terms, frames: frames.as_chunks().0 })
-    }
-
-    /// The functions of a patch, or the linear kernel that the guard put in their place.
-    pub(super) fn space(&self, patch: usize, guarded: bool) -> TrialSpace<'_> {
-        let own = (self.kernel, self.frames[patch][1]);
-        let (kernel, shape) = if guarded { (Kernel::Linear, 1.0) } else { own };
-        TrialSpace { kernel, shape, basis: &self.basis, terms: self.terms }
-    }
-
-    /// The coefficients of one field in all earlier patches.
-    pub(super) fn offset(&self, patches: &Patches, patch: usize) -> usize {
-        patches.indptr[patch] as usize + patch * self.terms
-    }
+    pub(in crate::rbf) lookup: Lookup,
 }
 
 fn copied<T: Copy + Default>(items: &[T]) -> Result<Vec<T>> {
@@ -75,7 +47,7 @@ impl Patches {
         job: &Job,
         origin: Vec<f64>,
         sites: Points,
-        (boxes, round): (&[f64], bool),
+        (boxes, footprints): (&[f64], &[u8]),
         members: Graph,
     ) -> Result<Self> {
         let dims = sites.dims();
@@ -94,13 +66,21 @@ impl Patches {
             (0..members.len()).all(|i| (1..=2 * MAX_PATCH_SITES).contains(&members.row(i).len())),
             "a patch has no sites, or too many"
         );
+        let kinds = [Footprint::Box, Footprint::Wendland, Footprint::Ball, Footprint::Outside];
+        let footprints: Option<Vec<_>> =
+            footprints.iter().map(|&code| kinds.get(usize::from(code)).copied()).collect();
+        let footprints = footprints.filter(|all| all.len() == members.len());
+        let footprints =
+            footprints.ok_or(Error::Invalid("the saved footprints are wrong".into()))?;
+        let bounded = footprints.iter().take_while(|&&kind| kind != Footprint::Outside).count();
+        ensure!(bounded >= (members.len() - 1).max(1), "the saved footprints are out of order");
         Ok(Self {
-            lookup: Lookup::new(job, boxes, &origin)?,
+            lookup: Lookup::new(job, &boxes[..2 * dims * bounded], &origin)?,
             origin,
             bounds: Bounds::of(job, sites)?,
             sites: copied(sites.coordinates())?,
             boxes: copied(boxes)?,
-            round,
+            footprints,
             indptr: copied(members.indptr)?,
             members: copied(members.indices)?,
         })
@@ -116,18 +96,18 @@ impl Patches {
     }
 
     #[inline]
-    pub(super) fn site(&self, site: i32) -> &[f64] {
+    pub(crate) fn site(&self, site: i32) -> &[f64] {
         &self.sites[site as usize * self.dims()..][..self.dims()]
     }
 
     #[inline]
-    pub(super) fn members_of(&self, patch: usize) -> &[i32] {
+    pub(crate) fn members_of(&self, patch: usize) -> &[i32] {
         &self.members[self.indptr[patch] as usize..self.indptr[patch + 1] as usize]
     }
 
     /// The centre and the half-widths.
     #[inline]
-    pub(super) fn shape(&self, patch: usize) -> (&[f64], &[f64]) {
+    pub(crate) fn shape(&self, patch: usize) -> (&[f64], &[f64]) {
         self.boxes[2 * self.dims() * patch..][..2 * self.dims()].split_at(self.dims())
     }
 
@@ -143,19 +123,39 @@ impl Patches {
         })
     }
 
-    /// Wendland's C² function in a ball, or a product of (1 − t²)³ in a box.
+    /// Visits each patch that has weight at a point, with that weight.
     #[inline]
-    pub(super) fn weight<const D: usize>(&self, patch: usize, point: &[f64]) -> f64 {
-        let (centre, halves) = self.shape(patch);
-        if self.round {
-            let r = square_distance(point, centre).sqrt() / halves[0];
-            return (1.0 - r).max(0.0).powi(4) * (4.0 * r + 1.0);
-        }
-        let factor = |axis: usize| {
-            let t = (point[axis] - centre[axis]) / halves[axis];
-            (1.0 - t * t).max(0.0)
+    pub(super) fn visit<const D: usize>(&self, point: &[f64], mut visit: impl FnMut(usize, f64)) {
+        let mut weigh = |patch: usize| {
+            let weight = self.weight::<D>(patch, point);
+            if weight > 0.0 {
+                visit(patch, weight);
+            }
         };
-        (0..known::<D>(self.dims())).map(factor).product::<f64>().powi(3)
+        self.lookup.visit::<D>(point, &mut weigh);
+        if self.footprints.last() == Some(&Footprint::Outside) && is_usable(point) {
+            weigh(self.count() - 1);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn weight<const D: usize>(&self, patch: usize, point: &[f64]) -> f64 {
+        let (centre, halves) = self.shape(patch);
+        let squares = (0..known::<D>(self.dims())).map(|axis| {
+            let t = (point[axis] - centre[axis]) / halves[axis];
+            t * t
+        });
+        match self.footprints[patch] {
+            Footprint::Box => squares.map(|s| (1.0 - s).max(0.0)).product::<f64>().powi(3),
+            Footprint::Wendland => {
+                let r = square_distance(point, centre).sqrt() / halves[0];
+                (1.0 - r).max(0.0).powi(4) * (4.0 * r + 1.0)
+            }
+            Footprint::Ball => (1.0 - squares.sum::<f64>()).max(0.0).powi(3),
+            Footprint::Outside => {
+                (1.0 - 1.0 / squares.map(|s| s.max(1.0)).product::<f64>()).powi(3)
+            }
+        }
     }
 
     /// The weight's derivative along a vector, over the weight, which must be positive.
@@ -163,11 +163,22 @@ impl Patches {
         let (centre, halves) = self.shape(patch);
         let steps = (0..self.dims())
             .map(|axis| ((point[axis] - centre[axis]) / halves[axis], along[axis] / halves[axis]));
-        if self.round {
-            let r = square_distance(point, centre).sqrt() / halves[0];
-            return -20.0 * steps.map(|(t, v)| t * v).sum::<f64>() / ((1.0 - r) * (4.0 * r + 1.0));
+        let outward = || steps.clone().map(|(t, v)| t * v).sum::<f64>();
+        match self.footprints[patch] {
+            Footprint::Box => steps.map(|(t, v)| -6.0 * t * v / (1.0 - t * t)).sum(),
+            Footprint::Wendland => {
+                let r = square_distance(point, centre).sqrt() / halves[0];
+                -20.0 * outward() / ((1.0 - r) * (4.0 * r + 1.0))
+            }
+            Footprint::Ball => {
+                -6.0 * outward() / (1.0 - steps.clone().map(|s| s.0 * s.0).sum::<f64>())
+            }
+            Footprint::Outside => {
+                let beyond = steps.filter(|(t, _)| t * t > 1.0);
+                let product: f64 = beyond.clone().map(|(t, _)| t * t).product();
+                beyond.map(|(t, v)| 6.0 * v / t).sum::<f64>() / (product - 1.0)
+            }
         }
-        steps.map(|(t, v)| -6.0 * t * v / (1.0 - t * t)).sum()
     }
 }
 

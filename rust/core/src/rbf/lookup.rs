@@ -1,9 +1,10 @@
-//! Finds the patches over a point: a balanced tree of their bounding boxes.
+//! Finds the boxes over a point, in a balanced tree.
 
 use crate::Result;
 use crate::geometry::Ordering;
 use crate::runtime::{Job, try_filled};
 
+/// Testing this many boxes costs about as much as one more level of the tree.
 const LEAF: usize = 4;
 
 /// Node `i` has the children `2i` and `2i + 1`; the root is 1.
