@@ -67,6 +67,7 @@ def test_queries_may_be_in_either_crs(queries):
         run(f"predict {source} --at {queries} -o a.csv")
         table = pd.read_csv("a.csv")
         assert_allclose(table.z_predicted, table.z, rtol=0, atol=1e-3)
+    assert "cannot be reprojected" in refused("grid model -o a.tif --to-crs EPSG:3857")
 
 
 @pytest.mark.parametrize("names", ["x", "xy", "xyz"])

@@ -154,10 +154,10 @@ def load_model(
         report.line(topic, text)
     bounds = np.asarray(model.bounds_)
     labels = settle_crs(labels, bounds, columns.crs, getattr(model, "geographic", False), report)
-    if columns.to_crs and labels.crs and not io.same_crs(columns.to_crs, labels.crs):
+    if columns.to_crs and not io.same_crs(columns.to_crs, labels.crs):
+        known = f"in {io.describe_crs(labels.crs)}" if labels.crs else "without a CRS (see --crs)"
         raise ValueError(
-            f"{path} was fitted in {io.describe_crs(labels.crs)}, and cannot be reprojected; give "
-            "--to-crs to scatterfit fit"
+            f"{path} was fitted {known}, and cannot be reprojected; give --to-crs to scatterfit fit"
         )
     tell_of_model(labels, bounds, model, report)
     return model, labels
