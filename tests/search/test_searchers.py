@@ -1,8 +1,7 @@
 import numpy as np
 import plugins  # noqa: F401
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from problems import halton, lattice
 from scipy.spatial import KDTree
 

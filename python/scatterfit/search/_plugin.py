@@ -17,6 +17,7 @@ from .._runtime import call
 from ._protocol import NeighborSearcher
 from ._searcher import Marked, QueryBatch, Searcher, of_rows
 
+# These bound what a plugin holds at once, often as Python lists, to some tens of megabytes.
 _MAX_QUERIES = 1 << 15
 _MAX_CANDIDATES = 1 << 20
 # Sites in the sample that predicts how long the plugin's answers will be.

@@ -51,6 +51,7 @@ pub struct Index(pub Arc<core::Index>);
 impl Index {
     /// `option` is the G-Octree's depth or a tree's leaf size. An infinite period is an open axis.
     #[new]
+    #[allow(clippy::too_many_arguments)]
     #[pyo3(signature = (call, sites, name, option, radius, neighbors, periods=None))]
     fn new(
         py: Python,

@@ -151,8 +151,8 @@ def _shortcomings(
         crowded = np.count_nonzero(np.bincount(cells)[cells] > _MAX_CROWD)
         if crowded > _CROWDED_SHARE * len(cells):
             remarks.append(
-                f"the sites are so uneven that {crowded:,} of them share a cell of the lattice with "
-                f"{_MAX_CROWD} others or more, so their detail is smoothed away"
+                f"the sites are so uneven that {crowded:,} of them share a cell of the lattice "
+                f"with {_MAX_CROWD} others or more, so their detail is smoothed away"
             )
     return remarks
 

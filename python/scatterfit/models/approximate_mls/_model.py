@@ -64,6 +64,8 @@ class ApproximateMLS(Model[LatticeFit]):
 
     _method = "approximate_mls"
 
+    generator: str | Callable[[Floats], Any]
+
     def __init__(
         self,
         *,

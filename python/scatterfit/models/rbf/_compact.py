@@ -79,6 +79,8 @@ class CompactRBF(Interpolant[Expansion]):
 
     _method = "compact_rbf"
 
+    radius: float | None
+
     def __init__(
         self,
         *,

@@ -17,6 +17,7 @@ from .._training_data import TrainingData
 from ._fit import ResidualFit
 
 # Beyond this, a column of the least-squares problem is all rounding error.
+# Beyond this, double precision has no digit left.
 _MAX_CONDITION = 1e15
 _MAX_TREES = 10_000
 
@@ -118,16 +119,24 @@ class ResidualTree(ResidualModel):
 
     Parameters
     ----------
-    tolerance : the largest residual at a site, as a share of the values' largest magnitude
-    kernel : "gaussian" or "inverse_multiquadric"
-    max_condition : a node takes no centre that would raise its condition estimate above this
-    min_improvement : nor any more once one lowers its RMS residual by less than this share of the
-        values' largest magnitude
-    flatness : the kernel's value, between 0 and 1, at the distance of the node's radius
-    sites_per_center : a child needs this many sites for each centre of the average node. Use 4 or
-        more for noisy values.
-    random_state : a whole number, which gives one result at any thread count; None draws one
-    scale, max_distance, clip, threads : as for `MLS`
+    tolerance
+        The largest residual at a site, as a share of the values' largest magnitude.
+    kernel
+        "gaussian" or "inverse_multiquadric".
+    max_condition
+        A node stops adding centres before its condition estimate rises above this.
+    min_improvement
+        It also stops once a centre lowers its RMS residual by less than this share of the values'
+        largest magnitude.
+    flatness
+        The kernel's value, between 0 and 1, at the distance of the node's radius.
+    sites_per_center
+        A child needs this many sites for each centre of the average node. Use 4 or more for noisy
+        values.
+    random_state
+        A whole number, which gives one result at any thread count. None draws one.
+    scale, max_distance, clip, threads
+        As for `MLS`.
 
     Examples
     --------
@@ -161,8 +170,21 @@ class ResidualForest(ResidualModel):
     """Several residual trees with different splits. At each query it averages those that agree,
     which removes most of the error that a tree has near the edges of its leaves.
 
-    It takes the parameters of `ResidualTree`, and `n_trees`. The first tree is the `ResidualTree`
-    of the same settings.
+    Parameters
+    ----------
+    n_trees
+        The first is the `ResidualTree` of the same settings, and the others split at random.
+    tolerance, kernel, max_condition, min_improvement, flatness, sites_per_center, random_state
+        As for `ResidualTree`.
+    scale, max_distance, clip, threads
+        As for `MLS`.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).random((2000, 2))
+    >>> forest = ResidualForest(tolerance=1e-4).fit(points, points.prod(axis=1))
+    >>> forest.predict([[0.5, 0.5]]).round(3)
+    array([0.25])
     """
 
     _method = "residual_forest"

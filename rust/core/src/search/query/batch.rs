@@ -115,7 +115,7 @@ impl Index {
                 job,
                 None,
                 || (),
-                |(), block| filter.search(job, block, &answer),
+                |(), block| filter.search(job, block, answer),
             );
         }
         self.for_each_query(job, queries, lists, |cursor, found: &mut Vec<_>, row, center| {

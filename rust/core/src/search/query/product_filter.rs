@@ -127,7 +127,7 @@ impl<'a> ProductFilter<'a> {
         &self,
         job: &Job,
         block: &Block,
-        answer: &dyn Fn(usize, &[(f64, u32)]),
+        answer: impl Fn(usize, &[(f64, u32)]),
     ) -> Result<()> {
         let (dims, count) = (block.dims, block.rows.len().next_multiple_of(TOGETHER));
         // −2q by group of queries, axis and query. No site passes a limit of −∞.
@@ -267,4 +267,28 @@ fn bound_panel<S: Isa>(
         passed |= u32::from(isa.reduce_min_f32s(excess[query]) <= 0.0) << query;
     }
     passed
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::{Points, Space};
+    use crate::search::{Kind, Sizing};
+    use crate::testing::uniform;
+
+    #[test]
+    fn the_filter_serves_only_sites_that_fill_their_dimensions() {
+        let (job, space) = (Job::serial(), Space::Plain { dims: 24 });
+        let along_a_line = uniform(1, 8000).into_iter().flat_map(|x| [x; 24]).collect();
+        for (sites, is_served) in [(uniform(1, 24 * 8000), true), (along_a_line, false)] {
+            let points = Points::new(&sites, 24).unwrap();
+            let kind = Kind::KdTree { leaf_size: Some(32) };
+            let index = Index::build(&job, points, kind, Sizing::Neighbors(5)).unwrap();
+            let queries = Queries::points(points, &space).unwrap();
+            assert_eq!(
+                ProductFilter::plan(&job, &index, &queries, 5).unwrap().is_some(),
+                is_served
+            );
+        }
+    }
 }
