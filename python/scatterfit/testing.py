@@ -61,7 +61,15 @@ def _assert_equal(found: Any, expected: Any) -> None:
 
 
 class SearcherConformance:
-    """Compares the searcher called `name`, built with `options`, with brute force."""
+    """Compares the searcher called `name`, built with `options`, with brute force.
+
+    Attributes
+    ----------
+    name
+        The name under which the searcher is registered or installed. A subclass sets it.
+    options
+        Keywords for its factory.
+    """
 
     name: ClassVar[str]
     options: ClassVar[dict[str, Any]] = {}

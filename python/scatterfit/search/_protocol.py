@@ -7,14 +7,30 @@ from numpy.typing import NDArray
 
 
 class Neighbors(NamedTuple):
-    """Compressed rows: query `i` found the sites `indices[indptr[i]:indptr[i + 1]]`."""
+    """Compressed rows: query `i` found the sites `indices[indptr[i]:indptr[i + 1]]`.
+
+    Attributes
+    ----------
+    indptr
+        (M + 1,) places in `indices`.
+    indices
+        The rows of the sites, one query after another.
+    """
 
     indptr: NDArray[np.int64]
     indices: NDArray[np.int32]
 
 
 class Nearest(NamedTuple):
-    """Two (M, k) arrays, nearest first."""
+    """The nearest sites of each query, nearest first.
+
+    Attributes
+    ----------
+    distances
+        (M, k) distances.
+    indices
+        (M, k) rows of the sites.
+    """
 
     distances: NDArray[np.float64]
     indices: NDArray[np.int32]

@@ -52,12 +52,18 @@ _BYTES_PER_CELL = 300
 
 
 class Mesh(NamedTuple):
-    """Triangles that wind anticlockwise, seen from the side that the normals point to."""
+    """Triangles that wind anticlockwise, seen from the side that the normals point to.
+
+    Attributes
+    ----------
+    vertices
+        (V, 3) coordinates.
+    faces
+        (T, 3) rows of `vertices`.
+    """
 
     vertices: Floats
-    """(V, 3) coordinates."""
     faces: NDArray[np.int32]
-    """(T, 3) rows of `vertices`."""
 
     def __repr__(self) -> str:
         return f"<mesh of {len(self.vertices):,} vertices and {len(self.faces):,} faces>"

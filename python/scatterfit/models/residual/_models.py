@@ -23,16 +23,24 @@ _MAX_TREES = 10_000
 
 
 class Regions(NamedTuple):
-    """The regions that are short of data, one row each: by field, and worst first."""
+    """The regions that are short of data, one row each: by field, and worst first.
+
+    Attributes
+    ----------
+    bounds
+        (K, d, 2): the lowest and the highest coordinate of the region's sites on each axis.
+    n_sites
+        The sites in the region.
+    residual
+        The largest absolute residual at those sites, in the units of the values.
+    field
+        The column of the values that the region belongs to.
+    """
 
     bounds: Floats
-    """(K, d, 2): the lowest and the highest coordinate of the region's sites on each axis."""
     n_sites: Integers
-    """The sites in the region."""
     residual: Floats
-    """The largest absolute residual at those sites, in the units of the values."""
     field: Integers
-    """The column of the values that the region belongs to."""
 
 
 class ResidualModel(Model[ResidualFit]):
