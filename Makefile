@@ -5,7 +5,7 @@ RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Ca
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint benchmark-smoke wheel wheel-check minimums-check compare clean
+.PHONY: demo test lint docs benchmark-smoke wheel wheel-check minimums-check compare clean
 
 demo: .venv/plot.installed .venv/built
 	$(BIN)/scatterfit demo
@@ -24,6 +24,10 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The manual as a site: open site/index.html.
+docs: .venv/docs.installed .venv/built
+	$(BIN)/mkdocs build
 
 # Runs every asv benchmark once on a few sites, and asserts no timing.
 benchmark-smoke: .venv/dev.installed .venv/built
@@ -54,7 +58,7 @@ compare: .venv/compare.installed .venv/built
 	$(BIN)/python benchmarks/compare.py $(CASES)
 
 clean:
-	rm -rf .venv target dist python/scatterfit/_core*.so
+	rm -rf .venv target dist site python/scatterfit/_core*.so
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv

@@ -70,9 +70,14 @@ publish(__name__, Mesh, NotFittedError, ScatterfitWarning, TooLargeError)
 
 
 def instruction_set() -> str:
-    """The vector instructions in use: "avx512", "avx2", "neon" or "scalar".
+    """The vector instructions in use.
 
     The environment variable SCATTERFIT_SIMD, read at import, forces a lower one.
+
+    Returns
+    -------
+    str
+        "avx512", "avx2", "neon" or "scalar".
     """
     return _core.simd_levels()[0]
 

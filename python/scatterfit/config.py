@@ -16,16 +16,45 @@ __all__ = ["from_config", "method_names", "model_class", "read_config"]
 
 
 def method_names() -> list[str]:
-    """What `method` can be."""
+    """The names by which config files and the command know the models.
+
+    Returns
+    -------
+    list of str
+        In alphabetical order.
+    """
     return sorted(MODEL_CLASSES)
 
 
 def model_class(method: str) -> type[Model]:
+    """The class of the model that has this name.
+
+    Parameters
+    ----------
+    method : str
+        One of `method_names()`.
+
+    Returns
+    -------
+    type
+        Such as `MLS` for "mls".
+    """
     return MODEL_CLASSES[choice("method", method, method_names())]
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The settings in a .toml or .json file."""
+    """Read the settings of a model from a file.
+
+    Parameters
+    ----------
+    path : path
+        A .toml or .json file.
+
+    Returns
+    -------
+    dict
+        The keys and values as they were written. `from_config` checks them.
+    """
     path = Path(path)
     kind = path.suffix.lower()
     if kind not in (".toml", ".json"):
@@ -46,7 +75,18 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def from_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
-    """An unfitted model. `method` names it ("mls" if left out); the other keys are its keywords.
+    """Make a model from a config file or a mapping.
+
+    Parameters
+    ----------
+    source : path or mapping
+        A .toml or .json file, or its contents. The key `method` names the model, which is "mls"
+        if it is left out. The other keys are the model's keywords.
+
+    Returns
+    -------
+    Model
+        Not fitted yet.
 
     Examples
     --------

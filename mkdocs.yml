@@ -1,0 +1,83 @@
+site_name: scatterfit
+strict: true
+use_directory_urls: false
+exclude_docs: scripts/
+hooks: [docs/scripts/generated_pages.py]
+watch: [python, README.md, CHANGELOG.md, CONTRIBUTING.md]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+not_in_nav: |
+  /api/
+  /source/
+
+theme:
+  name: material
+  font: false
+  icon: { logo: material/terrain }
+  features: [content.code.copy, navigation.sections, navigation.footer]
+  palette: { primary: teal, accent: teal }
+extra_css: [style.css]
+
+markdown_extensions:
+  - toc: { permalink: true, toc_depth: 3 }
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # Signatures are annotated, and tests/test_docstrings.py compares them with the text.
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            heading_level: 1
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            inherited_members: true
+            members_order: source
+            filters: ["!^_"]
+
+nav:
+  - Start:
+      - Overview: index.md
+      - tutorial.md
+      - gallery.md
+      - choosing.md
+      - gmt-gdal-pdal.md
+      - scipy.md
+  - Tasks:
+      - commands.md
+      - formats.md
+      - rasters.md
+      - fine-grids.md
+      - surfaces.md
+      - distributed.md
+      - scikit-learn.md
+  - Methods:
+      - mls.md
+      - interpolation.md
+      - approximate-mls.md
+      - residual-trees.md
+      - searchers.md
+  - Look up:
+      - reference.md
+      - options.md
+      - limits.md
+      - performance.md
+      - papers.md
+      - changelog.md
+  - Develop:
+      - contributing.md
+      - architecture.md
+      - writing-a-searcher.md
