@@ -7,19 +7,31 @@ use crate::runtime::{SharedF64, filled, reserve};
 // Misses are in tolerances. These limits took the fewest evaluations that kept 99 nodes in 100
 // within the tolerance on ship tracks, which give the roughest surface of the surveys tried.
 
-/// A node is rough if its miss times the lattice's spacing exceeds this. Halving the spacing
+/// A node is rough if its miss times √(the lattice's spacing) exceeds this. Halving the spacing
 /// divides the error by 2 across a crease and by 16 on a smooth surface; a coarse lattice is held
 /// to more, since its nodes are few and each answers for a wide area.
-const ROUGH: f64 = 5.0;
-/// The neighbours of a node or probe that misses by more are evaluated too. This follows a ridge
-/// that is narrower than the lattice before it.
-const SPREADS: f64 = 2.0;
-/// The cubic passes 1/16 of a value on to the third node from it, so beyond this miss the
-/// neighbours reach that far.
+const ROUGH: f64 = 4.0;
+/// Beyond this, on the same scale, its neighbours in the same lattice are evaluated too. That
+/// follows a ridge which is narrower than the lattice before.
+const SPREADS: f64 = 1.5;
+/// A probe's miss is an error that would stay, so it is not scaled.
+const PROBE_MISS: f64 = 2.0;
+/// The cubic passes 1/16 of a value on to the third node from it, so beyond this miss all nodes
+/// that near are evaluated.
 const GROSS: f64 = 16.0;
 
-fn reach(miss: f64) -> usize {
-    if miss > GROSS { 3 } else { 1 }
+/// Which nodes around one to evaluate.
+#[derive(Clone, Copy)]
+enum Around {
+    /// In the next lattice these are the centres of its cells, which are predicted worst.
+    Diagonals,
+    Within(usize),
+}
+
+impl Around {
+    fn unless_gross(self, miss: f64) -> Self {
+        if miss > GROSS { Self::Within(3) } else { self }
+    }
 }
 
 pub(super) struct Block {
@@ -38,8 +50,8 @@ pub(super) struct Block {
     known: Vec<u64>,
     /// The nodes of the lattice that are being evaluated.
     pending: Vec<[u16; 3]>,
-    /// The nodes of the lattice around which the next one is evaluated, and how far.
-    rough: Vec<([u16; 3], usize)>,
+    /// The nodes of the lattice around which the next one is evaluated.
+    rough: Vec<([u16; 3], Around)>,
     /// The nodes of the block that lie nearest to sites, and their values once these are known.
     probes: Vec<[u16; 3]>,
     probe_values: Vec<f64>,
@@ -128,16 +140,16 @@ impl Block {
         let (width, shape) = (layout.width(), self.shape());
         let (values, at_probes) = values.split_at(self.pending.len() * width);
         self.probe_values.extend(at_probes);
-        let spacing = (layout.edge / self.pieces) as f64;
+        let scale = ((layout.edge / self.pieces) as f64).sqrt();
         for (node, value) in std::mem::take(&mut self.pending).iter().zip(values.chunks(width)) {
             let guess = &mut self.values[row(wide(*node), shape) * width..][..width];
             let miss = miss(guess, value, &layout.tolerances);
             guess.copy_from_slice(value);
-            if miss * spacing > ROUGH && !self.is_finest() {
-                self.rough.push((*node, reach(miss)));
+            if miss * scale > ROUGH && !self.is_finest() {
+                self.rough.push((*node, Around::Diagonals.unless_gross(miss)));
             }
-            if miss > SPREADS {
-                self.ask_around(wide(*node), reach(miss));
+            if miss * scale > SPREADS {
+                self.ask_around(wide(*node), Around::Within(1).unless_gross(miss));
             }
         }
         while self.pending.is_empty() && !self.is_finest() {
@@ -167,8 +179,11 @@ impl Block {
                 }
             }
             let miss = miss(&guess, value, &layout.tolerances);
-            if miss > SPREADS {
-                self.rough.push((taps.map(|taps| taps.nearest as u16), reach(miss)));
+            if miss > PROBE_MISS {
+                self.rough.push((
+                    taps.map(|taps| taps.nearest as u16),
+                    Around::Within(1).unless_gross(miss),
+                ));
             }
         }
     }
@@ -191,8 +206,8 @@ impl Block {
         let renumbered: [Vec<usize>; 3] = std::array::from_fn(|i| {
             coarse[i].iter().map(|at| self.lattice[i].partition_point(|node| node < at)).collect()
         });
-        for (node, reach) in std::mem::take(&mut self.rough) {
-            self.ask_around(std::array::from_fn(|i| renumbered[i][usize::from(node[i])]), reach);
+        for (node, around) in std::mem::take(&mut self.rough) {
+            self.ask_around(std::array::from_fn(|i| renumbered[i][usize::from(node[i])]), around);
         }
         self.ask_for_nan(width);
     }
@@ -218,12 +233,22 @@ impl Block {
         }
     }
 
-    fn ask_around(&mut self, node: Node, reach: usize) {
+    fn ask_around(&mut self, node: Node, around: Around) {
         let shape = self.shape();
-        let around = |i: usize| node[i].saturating_sub(reach)..shape[i].min(node[i] + reach + 1);
-        for i in around(0) {
-            for j in around(1) {
-                around(2).for_each(|k| self.ask([i, j, k]));
+        let along = |i: usize| {
+            let (reach, step) = match around {
+                // At the end of an axis the one diagonal is inwards; a lone node stays.
+                Around::Diagonals if node[i] == 0 => {
+                    return (1.min(shape[i] - 1)..2.min(shape[i])).step_by(1);
+                }
+                Around::Diagonals => (1, 2),
+                Around::Within(reach) => (reach, 1),
+            };
+            (node[i].saturating_sub(reach)..shape[i].min(node[i] + reach + 1)).step_by(step)
+        };
+        for i in along(0) {
+            for j in along(1) {
+                along(2).for_each(|k| self.ask([i, j, k]));
             }
         }
     }
