@@ -27,7 +27,8 @@ lint: .venv/dev.installed
 
 # The manual as a site: open site/index.html.
 docs: .venv/docs.installed .venv/built
-	$(BIN)/mkdocs build
+	$(BIN)/python docs/scripts/gather_pages.py
+	$(BIN)/zensical build --strict --clean
 
 # Runs every asv benchmark once on a few sites, and asserts no timing.
 benchmark-smoke: .venv/dev.installed .venv/built
@@ -58,7 +59,7 @@ compare: .venv/compare.installed .venv/built
 	$(BIN)/python benchmarks/compare.py $(CASES)
 
 clean:
-	rm -rf .venv target dist site python/scatterfit/_core*.so
+	rm -rf .venv target dist build site .cache python/scatterfit/_core*.so
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv

@@ -1,25 +1,12 @@
+# Read by Zensical, in `make docs`. docs/scripts/gather_pages.py fills docs_dir.
 site_name: scatterfit
-strict: true
+docs_dir: build/manual
 use_directory_urls: false
-exclude_docs: scripts/
-hooks: [docs/scripts/generated_pages.py]
-watch: [python, README.md, CHANGELOG.md, CONTRIBUTING.md]
-
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-not_in_nav: |
-  /api/
-  /source/
 
 theme:
-  name: material
   font: false
   icon: { logo: material/terrain }
   features: [content.code.copy, navigation.sections, navigation.footer]
-  palette: { primary: teal, accent: teal }
 extra_css: [style.css]
 
 markdown_extensions:
@@ -38,6 +25,7 @@ plugins:
             docstring_section_style: list
             # Signatures are annotated, and tests/test_docstrings.py compares them with the text.
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            extensions: [docs/scripts/own_defaults.py]
             heading_level: 1
             show_root_heading: true
             show_source: false

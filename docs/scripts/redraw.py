@@ -13,17 +13,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageChops, ImageOps
 
 DOCS = Path(__file__).resolve().parents[1]
-WIDTH = 900  # of the manual's column, in pixels
+LARGEST = 880, 560  # pixels; the manual's column is about as wide
 
 
 def shrink(source, target):
-    """Save a picture no wider than the page, with a palette, which takes a third of the space."""
+    """Save a picture small, without its margins, and with a palette."""
     picture = Image.open(source).convert("RGB")
-    picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-    picture.quantize(128, dither=Image.Dither.NONE).save(target, optimize=True)
+    picture = ImageOps.expand(picture.crop(ImageChops.invert(picture).getbbox()), 8, "white")
+    picture.thumbnail(LARGEST, Image.Resampling.LANCZOS)
+    # This method keeps rare colours, such as those of a legend.
+    picture.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1).save(target, optimize=True)
 
 
 def run_blocks(text, names):

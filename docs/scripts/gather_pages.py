@@ -1,21 +1,22 @@
-"""MkDocs hooks for the pages that are not files in docs/.
+"""Gather the pages of the site in build/manual, for `make docs`.
 
-They are the reference, from the docstrings; the command's options, from its help; the pages at the
-top of the repository; and the source files that the manual links to.
+To the files of docs/ this adds the reference, from the public names; the command's options, from
+its help; the pages at the top of the repository; and the source files that the manual links to.
 """
 
 import inspect
 import posixpath
 import re
+import shutil
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
-from mkdocs.structure.files import File
-
 ROOT = Path(__file__).resolve().parents[2]
 MODULES = ("", ".models", ".search", ".io", ".config", ".distributed", ".testing")
+# Classes whose instances users get from a function, and never make themselves.
+RETURNED = {"scatterfit.search": ["Searcher"]}
 COMMANDS = ("grid", "predict", "fit", "validate", "surface", "smooth", "info", "demo")
 TOP_PAGES = {
     "README.md": "index.md",
@@ -25,27 +26,25 @@ TOP_PAGES = {
 LINK = re.compile(r"\]\((?!https?:)([^)#]+)")
 
 
-def on_files(files, config):
-    texts = {f"docs/{file.src_uri}": file.content_string for file in files.documentation_pages()}
-    texts |= {name: (ROOT / name).read_text(encoding="utf-8") for name in TOP_PAGES}
+def gather(folder):
     pages = {}
-    for path, text in texts.items():
-        pages[site_path(path)] = relinked(text, path, pages)
+    for source in [*ROOT.glob("docs/*.md"), *(ROOT / name for name in TOP_PAGES)]:
+        path = source.relative_to(ROOT).as_posix()
+        pages[site_path(path)] = relinked(source.read_text(encoding="utf-8"), path, pages)
     pages["reference.md"] += reference(pages)
     pages["options.md"] = options()
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", folder, ignore=shutil.ignore_patterns("scripts"))
     for uri, text in pages.items():
-        if uri in files.src_uris:
-            files.src_uris[uri].content_string = text
-        else:
-            files.append(File.generated(config, uri, content=text))
-    return files
+        (folder / uri).parent.mkdir(parents=True, exist_ok=True)
+        (folder / uri).write_text(text, encoding="utf-8")
 
 
 def site_path(path):
     """Where a file of the repository lies in the site."""
     if path.startswith("docs/") and not path.startswith("docs/scripts/"):
         return path.removeprefix("docs/")
-    # MkDocs leaves out folders whose names begin with a dot.
+    # A site leaves out folders whose names begin with a dot.
     return TOP_PAGES.get(path, f"source/{path.lstrip('.')}.md")
 
 
@@ -77,7 +76,7 @@ def reference(pages):
     text, seen = "", []
     for module in (import_module(f"scatterfit{suffix}") for suffix in MODULES):
         text += f"\n## {module.__name__}\n\n| Name | What it is |\n|---|---|\n"
-        for name in module.__all__:
+        for name in [*module.__all__, *RETURNED.get(module.__name__, [])]:
             member, path = getattr(module, name), f"{module.__name__}.{name}"
             if member not in seen:
                 seen.append(member)
@@ -94,3 +93,7 @@ def options():
         shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         text += f"\n## {name}\n\n```text\n{shown}```\n"
     return text
+
+
+if __name__ == "__main__":
+    gather(ROOT / "build" / "manual")
