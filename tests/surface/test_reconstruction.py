@@ -156,8 +156,12 @@ def test_bad_input_is_named(arguments, message):
         sf.reconstruct_surface(*arguments)
 
 
-def test_the_bunny(data, rng):
-    ply = pytest.importorskip("plyfile").PlyData.read(data / "bun_zipper.ply")
+@pytest.fixture(scope="module")
+def ply(data):
+    return pytest.importorskip("plyfile").PlyData.read(data / "bun_zipper.ply")
+
+
+def test_the_bunny(ply, rng):
     points = np.column_stack([ply["vertex"][axis] for axis in "xyz"]).astype(float)
     faces = np.stack(ply["face"]["vertex_indices"])
     a, b, c = points[faces.T]
@@ -170,8 +174,7 @@ def test_the_bunny(data, rng):
 
 
 @pytest.mark.parametrize("settings", [{}, {"kernel": "wu_c4", "epsilon": 0.1}])
-def test_a_coarse_bunny_has_no_specks(settings, data):
-    ply = pytest.importorskip("plyfile").PlyData.read(data / "bun_zipper.ply")
+def test_a_coarse_bunny_has_no_specks(settings, ply):
     points = np.column_stack([ply["vertex"][axis] for axis in "xyz"])[::3]
     faces = sf.reconstruct_surface(points, resolution=48, **settings).faces
     sides = coo_array((np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())))
