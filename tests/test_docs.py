@@ -1,15 +1,33 @@
-"""The manual's `python` blocks run, a page at a time, and its links lead somewhere."""
+"""The manual's samples run, a page at a time, and its links lead somewhere."""
 
 import re
+import shlex
+import shutil
 
 import pytest
 from conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from scatterfit.cli import main
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 def samples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    """Those that read the demo's survey, and so need no other file."""
+    lines = re.findall(r"^scatterfit (\w+ survey\.csv.*)", page.read_text(encoding="utf-8"), re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def run(command):
+    try:
+        main(command)
+    except SystemExit as stop:
+        if stop.code:
+            raise
 
 
 def anchors(page):
@@ -17,11 +35,24 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+WITH_SAMPLES = [page for page in PAGES if samples(page) or commands(page)]
+
+
+@pytest.fixture(scope="module")
+def survey(tmp_path_factory):
+    path = tmp_path_factory.mktemp("demo") / "survey.csv"
+    run(["demo", "--sample", str(path), "--plot", str(path.with_suffix(".png"))])
+    return path
+
+
 @pytest.mark.filterwarnings("ignore::scatterfit.ScatterfitWarning")
-@pytest.mark.parametrize("page", list(filter(samples, PAGES)), ids=lambda page: page.name)
-def test_samples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_SAMPLES, ids=lambda page: page.name)
+def test_samples_run(page, survey, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(survey, tmp_path)
     monkeypatch.setattr("scatterfit.search._registry._registered", {})
+    for command in commands(page):
+        run(command)
     exec(compile("\n".join(samples(page)), page.name, "exec"), {"__name__": "sample"})
 
 
@@ -32,3 +63,8 @@ def test_links(page):
         target = page.parent / path if path else page
         assert target.exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r"[\w-]+\.md", (ROOT / "mkdocs.yml").read_text())
+    assert {page.name for page in ROOT.glob("docs/*.md")} <= set(listed)

@@ -83,6 +83,8 @@ def reference(pages):
                 summary = " ".join(inspect.getdoc(member).split("\n\n")[0].split())
                 text += f"| [`{name}`](api/{path}.md) | {summary} |\n"
                 pages[f"api/{path}.md"] = f"---\ntitle: {name}\n---\n\n::: {path}\n"
+                if name not in module.__all__:
+                    pages[f"api/{path}.md"] += "    options: {merge_init_into_class: false}\n"
     return text
 
 

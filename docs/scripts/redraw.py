@@ -1,7 +1,7 @@
 """Redraw the pictures of the tutorial and the gallery, by running what those pages show.
 
-    python docs/scripts/redraw.py tutorial
-    python docs/scripts/redraw.py gallery --data FOLDER_OF_SURVEYS [--only PICTURE...]
+python docs/scripts/redraw.py tutorial
+python docs/scripts/redraw.py gallery --data FOLDER_OF_SURVEYS [--only PICTURE...]
 """
 
 import argparse
