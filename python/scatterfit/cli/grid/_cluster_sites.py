@@ -46,8 +46,9 @@ class ClusterSites(Sites):
             others.extend(results[len(tasks) :])
             return results[: len(tasks)]
 
-        weighted = {"weighted": True} if self.inputs.weights else {}
-        return take_census(frame, len(self.inputs.coords), self._least, compute, **weighted), others
+        return take_census(
+            frame, len(self.inputs.coords), self._least, compute, weighted=bool(self.inputs.weights)
+        ), others
 
     def _read(self) -> tuple[Summary, int, Mapping[str, int]]:
         summary, rows, left_out = self._survey()
