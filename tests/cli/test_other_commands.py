@@ -1,5 +1,6 @@
 import json
 import re
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ import plyfile
 import pytest
 from cli_helpers import plane, refused, run, write_sites
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import scatterfit as sf
+from scatterfit.cli._holdout import assign_folds
 
 
 @pytest.fixture(autouse=True)
@@ -155,5 +158,11 @@ def test_kriging_gives_the_librarys_error_bars(sites, rng):
     run(f"predict a.csv --at a.csv -o b.csv --method kriging {options}")
     expected = model.predict(sites[["x", "y"]], return_std=True)[1]
     assert_allclose(pd.read_csv("b.csv").z_uncertainty, expected, atol=1e-7)
-    (score,) = json.loads(run("validate a.csv --method kriging --json")[0])["scores"]
-    assert 0.88 < score["coverage"] < 1
+    (score,) = json.loads(run("validate a.csv --method kriging --folds 2 --json")[0])["scores"]
+    fold, held = assign_folds(sites[["x", "y"]].to_numpy(), 2, False, None, 0)[0], 0
+    for known, asked in permutations(part for _, part in sites.groupby(fold)):
+        mean, std = model.fit(known[["x", "y"]], known.z).predict(
+            asked[["x", "y"]], return_std=True
+        )
+        held += (abs(mean - asked.z) <= norm.ppf(0.975) * std).sum()
+    assert score["coverage"] == pytest.approx(held / 400)

@@ -14,10 +14,10 @@ T = TypeVar("T")
 
 
 def by_extension(path: StrPath, choices: Mapping[str, T], what: str) -> T:
-    """The choice whose extension ends the file's name."""
-    for extension, choice in choices.items():
+    """The choice with the longest extension that ends the file's name."""
+    for extension in sorted(choices, key=len, reverse=True):
         if os.fspath(Path(path)).lower().endswith(extension):
-            return choice
+            return choices[extension]
     raise ValueError(f"cannot write {what} to {path}: end its name in one of {', '.join(choices)}")
 
 

@@ -73,9 +73,9 @@ def _open_npz(path: Path, raster: Raster) -> Iterator[LevelWriter]:
 _GEOTIFF = GridFormat(open_geotiff, ("rasterio",), piecewise=True, image="a GeoTIFF")
 _ESRI_ASCII = GridFormat(open_esri_ascii, ("rasterio",), piecewise=True, image="an ESRI ASCII grid")
 GRID_FORMATS = {
-    **dict.fromkeys((".cog.tif", ".cog.tiff", ".cog"), replace(_GEOTIFF, open=open_cog)),
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
+    **dict.fromkeys((".cog.tif", ".cog.tiff", ".cog"), replace(_GEOTIFF, open=open_cog)),
     ".asc": _ESRI_ASCII,
     ".nc": GridFormat(open_netcdf, ("netCDF4", "pyproj"), piecewise=True),
     ".zarr": GridFormat(open_zarr, ("zarr",), piecewise=True),
