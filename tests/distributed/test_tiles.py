@@ -92,6 +92,14 @@ def test_settings(client, model, kind):
     compare(model, make_sites(kind))
 
 
+@pytest.mark.parametrize("ordered", [False, True])
+def test_survey_lines_with_gaps_wider_than_a_tile(client, ordered):
+    table = make_sites("tracks", 30_000)
+    table = pd.concat([table, table[::50].assign(v=0.0)], ignore_index=True)
+    table = table.sort_values("x", ignore_index=True) if ordered else table
+    compare(sf.MLS(scale=[[1, 0.2], [0, 2]]), table, chunks=6, partitions=7)
+
+
 def test_three_dimensions(client):
     grid = sf.Grid([(0, 1)] * 3, shape=(12, 10, 8), registration="node")
     compare(sf.MLS(degree=1), make_sites("clusters", dims=3), grid, chunks=(6, 5, 7))

@@ -89,3 +89,23 @@ def test_robust_fit_keeps_exact_data_and_treats_fields_apart(rng):
         model.predict(sites[:2]), np.c_[[0, 0], sites[:2] @ [1, 2], [7, 7]], atol=1e-9
     )
     assert (model.robust_weights_[:2] > 0).tolist() == [[False, True, True], [True, False, True]]
+
+
+@pytest.mark.parametrize(("width", "height"), [(16, 20), (14, -8), (30, 20)])
+def test_robust_fit_keeps_a_shoal_and_strikes_spikes(width, height, rng):
+    sites = rng.uniform(-200, 200, (3200, 2))
+    truth = height * np.exp(-(sites**2).sum(axis=1) / width**2)
+    spikes = np.flatnonzero(np.hypot(*sites.T) > 4 * width)[:30]
+    clean = truth + rng.normal(0, 0.05, len(sites))
+    model = sf.MLS(robust=True).fit(sites, clean + 20 * np.isin(range(len(sites)), spikes))
+    assert (model.robust_weights_[spikes] == 0).all()
+    assert (model.robust_weights_[abs(truth) > 1] > 0).all()
+    top = sf.MLS().fit(sites, clean).predict([[0, 0]])
+    assert model.predict([[0, 0]]) == pytest.approx(top, abs=0.3)
+
+
+def test_robust_fit_strikes_a_burst_along_a_track(rng):
+    sites = np.c_[np.tile(np.arange(1000.0), 3), np.repeat([0, 500, 1000], 1000)]
+    values = np.sin(sites[:, 0] / 200) + rng.normal(0, 0.01, 3000)
+    values[1400:1404] += 5
+    assert (sf.MLS(robust=True).fit(sites, values).robust_weights_[1400:1404] == 0).all()

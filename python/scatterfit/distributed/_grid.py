@@ -39,16 +39,31 @@ def predict_grid(
 ) -> da.Array:
     """What `model.fit(frame[coords], frame[values]).predict(grid)` gives, as a lazy Dask array.
 
-    The call reads the frame once to lay out the tiles; computing the array reads it again.
+    The call reads the frame to lay out the tiles; computing the array reads it again.
 
     Parameters
     ----------
-    model : an `MLS` or `Shepard`, of which only the settings are used
-    coords : two or three columns
-    values : a column, or a list of them for a last axis of fields
-    chunks : the chunks of the grid's axes, in any form that Dask takes
-    max_sites : a chunk that needs more sites is computed in pieces. The default is 80 MB of rows.
-    tolerance : as in `predict`. Chunks that are multiples of 256 (64 in 3-D) waste no work.
+    model : MLS or Shepard
+        Only its settings are used.
+    frame : dask.dataframe.DataFrame
+        The sites and their values.
+    grid : Grid
+        Where to predict.
+    coords : sequence of column names
+        Two or three.
+    values : column name, or list of them
+        A list gives a last axis of fields.
+    chunks : optional
+        The chunks of the grid's axes, in any form that Dask takes.
+    max_sites : int, optional
+        A chunk that needs more sites is computed in pieces. The default is 80 MB of rows.
+    tolerance : float, optional
+        As in `predict`. Chunks that are multiples of 256 (64 in 3-D) waste no work.
+
+    Returns
+    -------
+    dask.array.Array
+        In the shape of the grid.
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a scatterfit.Grid, not {type(grid).__name__}")

@@ -31,8 +31,18 @@ def predict_table(
 ) -> dd.DataFrame:
     """`queries`, lazily, with a column of predictions for each of `values`.
 
-    Both frames have the columns `coords`. Rows, partitions and the index are kept. A new column
-    whose name is taken ends in "_predicted". The other arguments are those of `predict_grid`.
+    Parameters
+    ----------
+    model, frame, coords, values, max_sites
+        See `predict_grid`.
+    queries : dask.dataframe.DataFrame
+        Where to predict. It has the columns `coords` too.
+
+    Returns
+    -------
+    dask.dataframe.DataFrame
+        With the rows, partitions and index of `queries`. A new column whose name is taken ends
+        in "_predicted".
     """
     select_columns(queries, list(coords), "the queries")
     queries = _pinned(queries)

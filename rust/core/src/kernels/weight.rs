@@ -32,10 +32,17 @@ impl Weight {
     /// Replaces each r by its weight, up to a common factor. The length is whole vectors.
     #[inline(always)]
     pub fn apply<S: Isa>(self, isa: S, distances: &mut [f64]) {
+        self.apply_to::<S, false>(isa, distances);
+    }
+
+    /// As `apply`, or from r² if `SQUARES`; the slow root then overlaps with the rest.
+    #[inline(always)]
+    pub fn apply_to<S: Isa, const SQUARES: bool>(self, isa: S, distances: &mut [f64]) {
         macro_rules! each {
             (|$r:ident| $weight:expr) => {
                 for slot in distances.chunks_exact_mut(S::LANES) {
-                    let $r = isa.load(slot, 0);
+                    let $r =
+                        if SQUARES { isa.quick_sqrt(isa.load(slot, 0)) } else { isa.load(slot, 0) };
                     $r.lt(isa.splat(RIM)).select($weight, isa.zero()).store(slot, 0);
                 }
             };
@@ -55,6 +62,9 @@ impl Weight {
                 each!(|r| isa.quick_div(WENDLAND_C2.at(r), r.mul_add(r, core)))
             }
             Self::InverseDistance { power, tapered } => {
+                if SQUARES {
+                    distances.iter_mut().for_each(|square| *square = square.sqrt());
+                }
                 inverse_distance(isa, distances, power, tapered)
             }
         }

@@ -2,9 +2,9 @@
 //!
 //! The leading part of the factors also solves the leading part of the matrix.
 
-use crate::dispatch;
 use crate::runtime::Aligned;
-use crate::simd::{Isa, MAX_LANES, known, lanes};
+use crate::simd::{Isa, MAX_LANES, Mask, Vector, known, lanes};
+use crate::{dispatch, unrolled};
 
 /// A pivot this far below its diagonal entry has cost too many digits to be trusted.
 const MIN_PIVOT: f64 = 1e-5;
@@ -13,6 +13,8 @@ const MIN_PIVOT: f64 = 1e-5;
 const MAX_GROWTH: f64 = 1e7;
 /// Rows that are factored together, so that their sums hide each other's latency.
 const ROW_BLOCK: usize = 4;
+/// Up to this size, straight code without blocks is faster.
+const SMALL: usize = 10;
 
 /// Calls `function::<M>(...)` with the size if it is a common one, else with 0.
 macro_rules! by_size {
@@ -99,11 +101,33 @@ impl<'a> LaneLdlt<'a> {
         let (slots, lower) = (&self.slots.table[..area], &mut self.lower[..area * S::LANES]);
         let inverses = &mut self.inverses[..size * S::LANES];
         let unscaled = &mut self.unscaled[..ROW_BLOCK * size * S::LANES];
-        let (mut spread, mut sound) = (isa.zero(), isa.splat(size as f64));
+        let mut pivots =
+            Pivots { shifts, alike, spread: isa.zero(), sound: isa.splat(size as f64) };
         for row in 1..=alike.min(size - 1) {
-            spread += isa.load(matrix, slots[row * size + row] as usize);
+            pivots.spread += isa.load(matrix, slots[row * size + row] as usize);
         }
-        for first in (0..size).step_by(ROW_BLOCK) {
+        if const { M > 0 && M <= SMALL } {
+            let mut rows = [[isa.zero(); M]; M];
+            unrolled!(COLUMN up to M as i32 - 1, {
+                let column = COLUMN as usize;
+                for row in column..M {
+                    rows[row][column] = isa.load(matrix, slots[row * M + column] as usize);
+                }
+                let diagonal = rows[column][column];
+                for earlier in 0..column {
+                    let factor = isa.load(lower, column * M + earlier);
+                    for row in column..M {
+                        rows[row][column] = rows[row][earlier].neg_mul_add(factor, rows[row][column]);
+                    }
+                }
+                let inverse = pivots.invert(column, rows[column][column], diagonal);
+                inverse.store(inverses, column);
+                for row in column + 1..M {
+                    (rows[row][column] * inverse).store(lower, row * M + column);
+                }
+            });
+        }
+        for first in (0..if M > 0 && M <= SMALL { 0 } else { size }).step_by(ROW_BLOCK) {
             for column in 0..size.min(first + ROW_BLOCK) {
                 let mut entries = [isa.zero(); ROW_BLOCK];
                 for row in 0..ROW_BLOCK {
@@ -120,19 +144,10 @@ impl<'a> LaneLdlt<'a> {
                 for row in 0..ROW_BLOCK {
                     entries[row].store(unscaled, column * ROW_BLOCK + row);
                 }
-                if let Some(shifts) = shifts
-                    && column >= first
-                {
-                    let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
-                    let pivot = pivot.max(isa.zero()) + isa.load(shifts, column);
-                    (isa.splat(1.0) / pivot.max(isa.splat(1e-280))).store(inverses, column);
-                } else if column >= first {
+                if column >= first {
                     let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
                     let diagonal = isa.load(matrix, slots[column * size + column] as usize);
-                    let scale = if (1..=alike).contains(&column) { spread } else { diagonal };
-                    let good = scale.mul_add(isa.splat(MIN_PIVOT), isa.splat(1e-280)).lt(pivot);
-                    good.select(isa.splat(1.0) / pivot, isa.zero()).store(inverses, column);
-                    sound = good.select(sound, sound.min(isa.splat(column as f64)));
+                    pivots.invert(column, pivot, diagonal).store(inverses, column);
                 }
                 for row in 0..ROW_BLOCK {
                     (entries[row] * isa.load(inverses, column))
@@ -151,10 +166,9 @@ impl<'a> LaneLdlt<'a> {
                 sum = isa.load(factors, earlier).neg_mul_add(isa.load(unscaled, earlier), sum);
             }
             sum.store(unscaled, row);
-            let good = (sum * sum * isa.load(inverses, row)).lt(isa.splat(MAX_GROWTH));
-            sound = good.select(sound, sound.min(isa.splat(row as f64)));
+            pivots.require(row, (sum * sum * isa.load(inverses, row)).lt(isa.splat(MAX_GROWTH)));
         }
-        self.sound = sound.to_array();
+        self.sound = pivots.sound.to_array();
     }
 
     #[inline(always)]
@@ -181,5 +195,33 @@ impl<'a> LaneLdlt<'a> {
                 rest.store(numbers, earlier);
             }
         }
+    }
+}
+
+/// Judges and inverts the pivots of one factorisation.
+struct Pivots<'a, S: Isa> {
+    shifts: Option<&'a [f64]>,
+    alike: usize,
+    /// The sum of the diagonal entries of the unknowns that are alike.
+    spread: Vector<S>,
+    sound: Vector<S>,
+}
+
+impl<S: Isa> Pivots<'_, S> {
+    #[inline(always)]
+    fn invert(&mut self, column: usize, pivot: Vector<S>, diagonal: Vector<S>) -> Vector<S> {
+        let (isa, tiny) = (pivot.isa, pivot.isa.splat(1e-280));
+        if let Some(shifts) = self.shifts {
+            return isa.splat(1.0) / (pivot.max(tiny) + isa.load(shifts, column));
+        }
+        let scale = if (1..=self.alike).contains(&column) { self.spread } else { diagonal };
+        let good = scale.mul_add(isa.splat(MIN_PIVOT), tiny).lt(pivot);
+        self.require(column, good);
+        good.select(isa.splat(1.0) / pivot, isa.zero())
+    }
+
+    #[inline(always)]
+    fn require(&mut self, column: usize, good: Mask<S>) {
+        self.sound = good.select(self.sound, self.sound.min(self.sound.isa.splat(column as f64)));
     }
 }

@@ -9,10 +9,11 @@ use crate::runtime::{Job, reserve, try_filled};
 use crate::search::{Index, Kind, Sizing};
 use std::sync::Arc;
 
-/// The finest level holds at most this share of the sites, which bounds the time and memory of
-/// all levels; but a small survey can afford every level.
-const FINEST_SHARE: f64 = 0.25;
-const SMALL_SURVEY: f64 = 2000.0;
+/// The most sites on the finest level: a quarter of all, which bounds the time and memory of the
+/// levels. A smaller survey can afford half, and a tiny one every level.
+fn most_sites(count: usize) -> f64 {
+    (count / 4).max((count / 2).clamp(2000, 200_000)) as f64
+}
 
 /// What the levels take from the whole survey. Given this, a tile of it gets the same levels.
 #[derive(Clone)]
@@ -29,7 +30,7 @@ impl Thinning {
         count: usize,
         mut occupied: impl FnMut(usize) -> Result<f64>,
     ) -> Result<Self> {
-        let (cells, most) = (Cells::around(bounds), SMALL_SURVEY.max(FINEST_SHARE * count as f64));
+        let (cells, most) = (Cells::around(bounds), most_sites(count));
         let mut depth = 0;
         while depth < cells.deepest
             && (cells.count_in(bounds, depth + 1).min(count as f64) <= most

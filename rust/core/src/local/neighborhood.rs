@@ -56,12 +56,7 @@ impl Neighborhood {
 
     #[inline(always)]
     pub fn sample(&self) -> Sample<'_> {
-        Sample {
-            weights: self.weights(),
-            columns: &self.offsets,
-            stride: self.padded,
-            shared: None,
-        }
+        Sample { weights: self.weights(), offsets: &self.offsets, is_group: false }
     }
 
     /// The place of the site that counts most.

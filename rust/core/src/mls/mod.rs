@@ -32,19 +32,3 @@ pub use model::{Guard, Mls, Settings};
 pub use outputs::DIAGNOSTICS;
 pub use piecewise::Piecewise;
 pub use widening::{level_reach, overview_sites};
-
-/// Expands the body once for each constant from 0 to a limit of at most 8. Loops over exponents
-/// must be unrolled for their sums to stay in registers, and the compiler gives up on such nests.
-macro_rules! unrolled {
-    ($name:ident up to $limit:expr, $body:block) => {
-        unrolled!(@ $name, $limit, $body, 0 1 2 3 4 5 6 7 8)
-    };
-    ($name:ident down from $limit:expr, $body:block) => {
-        unrolled!(@ $name, $limit, $body, 8 7 6 5 4 3 2 1 0)
-    };
-    (@ $name:ident, $limit:expr, $body:block, $($value:literal)*) => {{$({
-        const $name: i32 = $value;
-        if const { $name <= $limit } $body
-    })*}};
-}
-use unrolled;

@@ -3,13 +3,12 @@
 //! They are the distinct entries of the Gram matrix: 84 in place of 210 for a cubic in three
 //! dimensions, and 8,008 in place of 41,041 in ten.
 
-use super::unrolled;
-use crate::dispatch;
 use crate::kernels::Basis;
 use crate::linalg::Slots;
 use crate::local::Sample;
 use crate::runtime::Aligned;
 use crate::simd::Isa;
+use crate::{dispatch, unrolled};
 
 /// The general kernel multiplies this many monomials of the first half of the axes by this many
 /// of the second half at a time, over this many vectors of sites.
@@ -82,62 +81,74 @@ fn gram_slots(basis: &Basis, slot: impl Fn(&[u8]) -> usize) -> Slots {
 }
 
 fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(sample: Sample, out: &mut [f64]) {
-    match sample.shared {
-        Some(_) => dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS, true>(isa, sample, out)),
-        None => dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS, false>(isa, sample, out)),
-    }
+    dispatch!(|isa| shaped_with::<_, D, TOP, SLOTS>(isa, sample, out));
 }
 
-/// Sums w xᴬ yᴮ zᶜ in lexical order, where z is the last axis and x and y may be missing.
-/// Two vectors go at once, which halves the traffic of the sums that the registers cannot hold.
+/// The sums of one pass over the sites: as many as the registers hold beside a few powers.
+/// Sums that spill to memory take twice as long as another pass does.
+const fn per_pass(slots: usize, has_many_registers: bool) -> usize {
+    slots.div_ceil(slots.div_ceil(if has_many_registers { 28 } else { 11 }))
+}
+
 #[inline(always)]
-fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize, const SHARED: bool>(
+fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
     isa: S,
     sample: Sample,
     out: &mut [f64],
 ) {
-    let [xs, ys, zs] = sample.last_axes::<S, D, SHARED>(isa);
-    let mut sums = [isa.zero(); SLOTS];
-    for pair in 0..sample.pairs(isa) {
-        let (x, y, mut powers) = (xs.pair(pair), ys.pair(pair), [zs.pair(pair); 9]);
-        for power in 2..=TOP as usize {
-            let (a, b) = (powers[power / 2], powers[power.div_ceil(2)]);
-            powers[power] = [a[0] * b[0], a[1] * b[1]];
-        }
-        let (mut outer, mut slot) = (sample.weights(isa, pair), 0);
+    let out = &mut out[..SLOTS * S::LANES];
+    unrolled!(PASS up to ((SLOTS - 1) / per_pass(SLOTS, S::HAS_MANY_REGISTERS)) as i32, {
+        pass::<S, D, TOP, SLOTS, PASS>(isa, sample, out);
+    });
+}
+
+/// Some of the sums w xᴬ yᴮ zᶜ in lexical order, where z is the last axis and x and y may be
+/// missing. The compiler drops the products that only other passes need.
+#[inline(always)]
+fn pass<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize, const PASS: i32>(
+    isa: S,
+    sample: Sample,
+    out: &mut [f64],
+) {
+    let count = const { per_pass(SLOTS, S::HAS_MANY_REGISTERS) };
+    let (first, mut sums) = (PASS as usize * count, [isa.zero(); 28]);
+    for [w, x, y, z] in sample.vectors::<S, D>(isa) {
+        let (w, x, y, z) = (isa.load(w, 0), isa.load(x, 0), isa.load(y, 0), isa.load(z, 0));
+        let (xx, yy, zz, mut slot) = (x * x, y * y, z * z, 0usize);
+        // Each holds the last even power, from which the next two follow.
+        let mut in_x = w;
         unrolled!(A up to if D == 3 { TOP } else { 0 }, {
-            if A > 0 {
-                outer = [outer[0] * x[0], outer[1] * x[1]];
-            }
-            let mut inner = outer;
+            in_x = if A > 0 && A % 2 == 0 { in_x * xx } else { in_x };
+            let mut in_y = if A % 2 == 1 { in_x * x } else { in_x };
             unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
-                if B > 0 {
-                    inner = [inner[0] * y[0], inner[1] * y[1]];
-                }
+                in_y = if B > 0 && B % 2 == 0 { in_y * yy } else { in_y };
+                let mut in_z = if B % 2 == 1 { in_y * y } else { in_y };
                 unrolled!(C up to TOP - A - B, {
-                    let power = powers[C as usize];
-                    sums[slot] = match C {
-                        0 => sums[slot] + (inner[0] + inner[1]),
-                        _ => inner[1].mul_add(power[1], inner[0].mul_add(power[0], sums[slot])),
-                    };
+                    let is_last = A + B + C == TOP || slot + 1 == first + count;
+                    let (before, place) = (in_z, slot.wrapping_sub(first));
+                    in_z = if C > 0 && C % 2 == 0 { in_z * zz } else { in_z };
+                    if place < count {
+                        sums[place] = match C {
+                            _ if C % 2 == 1 => in_z.mul_add(z, sums[place]),
+                            1.. if is_last => before.mul_add(zz, sums[place]),
+                            _ => sums[place] + in_z,
+                        };
+                    }
                     slot += 1;
                 });
             });
         });
         debug_assert_eq!(slot, SLOTS);
     }
-    let out = &mut out[..SLOTS * S::LANES];
     // Unrolled too, or the sums would be kept in an array as well as in registers.
-    let mut slot = 0;
-    unrolled!(A up to if D == 3 { TOP } else { 0 }, {
-        unrolled!(B up to if D >= 2 { TOP - A } else { 0 }, {
-            unrolled!(C up to TOP - A - B, {
-                sums[slot].store(out, slot);
-                slot += 1;
-            });
+    unrolled!(HIGH up to 3, {
+        unrolled!(LOW up to 6, {
+            let place = (7 * HIGH + LOW) as usize;
+            if place < count && first + place < SLOTS {
+                sums[place % 28].store(out, first + place);
+            }
         });
     });
-    debug_assert_eq!(slot, SLOTS);
 }
 
 /// Moments of any shape as a blocked matrix product: the monomials of the first half of the axes
@@ -180,7 +191,7 @@ impl Tiling {
         for start in (0..sample.weights.len()).step_by(width) {
             let len = width.min(sample.weights.len() - start);
             for (axis, own) in offsets.chunks_exact_mut(width).enumerate() {
-                sample.copy_offsets(isa, axis, start, own);
+                sample.copy_offsets(axis, start, own);
             }
             rows[..width].fill(0.0);
             rows[..len].copy_from_slice(&sample.weights[start..start + len]);

@@ -70,15 +70,13 @@ impl<'a> GroupFit<'a> {
         for (number, &Functional { order, size, .. }) in
             self.wanted.functionals.iter().enumerate().skip(1)
         {
-            let mut amplification = isa.load(&self.draw(group, number, degree), 0) / size;
-            let (unit, mut scale) = (group.viewpoints.unit, isa.splat(1.0));
+            let amplification = self.draw(group, number, degree);
+            let mut scale = isa.splat(1.0);
             for _ in 0..order {
-                amplification *= isa.load(&group.radii, 0) * unit;
-                scale = scale * unit;
+                scale = scale / isa.load(&group.radii, 0);
             }
-            let amplification = amplification.to_array();
             let accepts = |lane: usize| {
-                model.allowances.is_none() || accepts_derivative(order, amplification[lane])
+                model.allowances.is_none() || accepts_derivative(order, amplification[lane] / size)
             };
             done &=
                 trusted & (0..S::LANES).map(|lane| u32::from(accepts(lane)) << lane).sum::<u32>();

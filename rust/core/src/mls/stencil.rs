@@ -1,24 +1,28 @@
 //! A stencil is the weights times a polynomial in the offsets.
 
-use super::unrolled;
-use crate::dispatch;
 use crate::kernels::{Basis, term_count};
 use crate::local::Sample;
 use crate::runtime::Aligned;
 use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::{dispatch, unrolled};
 
-/// A vector for each coefficient, and the lane of the sample's query unless the sample is shared.
+/// A vector for each coefficient, and the lane of the sample's query unless the sample is a group's.
 type Polynomial<'a> = (&'a [f64], usize);
 
 #[inline(always)]
-fn coefficient_of<S: Isa>(isa: S, polynomial: Polynomial, shared: bool, term: usize) -> Vector<S> {
+fn coefficient_of<S: Isa>(
+    isa: S,
+    polynomial: Polynomial,
+    is_group: bool,
+    term: usize,
+) -> Vector<S> {
     let (vectors, lane) = polynomial;
-    if shared { isa.load(vectors, term) } else { isa.splat(vectors[term * S::LANES + lane]) }
+    if is_group { isa.load(vectors, term) } else { isa.splat(vectors[term * S::LANES + lane]) }
 }
 
 #[inline(always)]
-fn by_query<S: Isa>(sums: Vector<S>, shared: bool) -> [f64; MAX_LANES] {
-    if shared { sums } else { sums.isa.splat(sums.sum()) }.to_array()
+fn by_query<S: Isa>(sums: Vector<S>, is_group: bool) -> [f64; MAX_LANES] {
+    if is_group { sums } else { sums.isa.splat(sums.sum()) }.to_array()
 }
 
 /// Writes the stencil of a polynomial, and returns each query's amplification: the sum of the
@@ -54,10 +58,7 @@ fn shaped<const D: usize, const DEGREE: i32>(
     sample: Sample,
     out: &mut [f64],
 ) -> [f64; MAX_LANES] {
-    match sample.shared {
-        Some(_) => dispatch!(|isa| shaped_with::<_, D, DEGREE, true>(isa, polynomial, sample, out)),
-        None => dispatch!(|isa| shaped_with::<_, D, DEGREE, false>(isa, polynomial, sample, out)),
-    }
+    dispatch!(|isa| shaped_with::<_, D, DEGREE>(isa, polynomial, sample, out))
 }
 
 /// The place in graded order of xᵃ yᵇ zᶜ, where z is the last axis and x and y may be missing.
@@ -67,7 +68,7 @@ const fn place(dims: usize, a: i32, b: i32, c: i32) -> usize {
 }
 
 #[inline(always)]
-fn shaped_with<S: Isa, const D: usize, const DEGREE: i32, const SHARED: bool>(
+fn shaped_with<S: Isa, const D: usize, const DEGREE: i32>(
     isa: S,
     polynomial: Polynomial,
     sample: Sample,
@@ -75,20 +76,16 @@ fn shaped_with<S: Isa, const D: usize, const DEGREE: i32, const SHARED: bool>(
 ) -> [f64; MAX_LANES] {
     let mut own = [isa.zero(); 20];
     for term in 0..const { term_count(D, DEGREE as usize) } {
-        own[term] = coefficient_of(isa, polynomial, SHARED, term);
+        own[term] = coefficient_of(isa, polynomial, sample.is_group, term);
     }
-    let [xs, ys, zs] = sample.last_axes::<S, D, SHARED>(isa);
-    let (out, mut amplification) = (&mut out[..sample.weights.len()], isa.zero());
-    for (pair, out) in (0..sample.pairs(isa)).zip(out.chunks_exact_mut(2 * S::LANES)) {
-        let (x, y, z) = (xs.pair(pair), ys.pair(pair), zs.pair(pair));
-        let mut factors = sample.weights(isa, pair);
-        for i in 0..2 {
-            factors[i] *= horner::<S, D, DEGREE>(&own, [x[i], y[i], z[i]]);
-            factors[i].store(out, i);
-        }
-        amplification += factors[0].abs() + factors[1].abs();
+    let mut amplification = isa.zero();
+    for ([w, x, y, z], out) in sample.vectors::<S, D>(isa).zip(out.chunks_exact_mut(S::LANES)) {
+        let offsets = [isa.load(x, 0), isa.load(y, 0), isa.load(z, 0)];
+        let factor = isa.load(w, 0) * horner::<S, D, DEGREE>(&own, offsets);
+        factor.store(out, 0);
+        amplification += factor.abs();
     }
-    by_query(amplification, SHARED)
+    by_query(amplification, sample.is_group)
 }
 
 /// Horner's scheme in each axis.
@@ -129,19 +126,19 @@ fn general<S: Isa>(
     let parents = degree.checked_sub(1).map_or(0, |lower| basis.terms_up_to(lower));
     let (offsets, folded) =
         scratch.sized((basis.dims() + terms) * width).split_at_mut(basis.dims() * width);
-    let (shared, mut amplification) = (sample.shared.is_some(), isa.zero());
+    let (is_group, mut amplification) = (sample.is_group, isa.zero());
     for (start, out) in (0..).step_by(width).zip(out.chunks_mut(width)) {
         for (axis, own) in offsets.chunks_exact_mut(width).enumerate() {
-            sample.copy_offsets(isa, axis, start, own);
+            sample.copy_offsets(axis, start, own);
         }
         let mut child = terms;
         for parent in (0..parents.max(1)).rev() {
-            let mut sums = [coefficient_of(isa, polynomial, shared, parent); DEPTH];
+            let mut sums = [coefficient_of(isa, polynomial, is_group, parent); DEPTH];
             while child > 1 && basis.factors(child - 1).0 == parent {
                 child -= 1;
                 let offsets = &offsets[basis.factors(child).1 * width..][..width];
                 if child >= parents {
-                    let coefficient = coefficient_of(isa, polynomial, shared, child);
+                    let coefficient = coefficient_of(isa, polynomial, is_group, child);
                     for vector in 0..DEPTH {
                         sums[vector] = coefficient.mul_add(isa.load(offsets, vector), sums[vector]);
                     }
@@ -163,5 +160,5 @@ fn general<S: Isa>(
             amplification += factor.abs();
         }
     }
-    by_query(amplification, shared)
+    by_query(amplification, is_group)
 }

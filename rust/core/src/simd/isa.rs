@@ -19,6 +19,8 @@ pub static SET_BITS: [[u8; 8]; 256] = {
 /// Slices are addressed by vector: `load(numbers, 2)` is `numbers[2 * LANES..3 * LANES]`.
 pub trait Isa: pulp::Simd {
     const LANES: usize = Self::F64_LANES;
+    /// Whether there are 32 vector registers rather than 16.
+    const HAS_MANY_REGISTERS: bool = Self::REGISTER_COUNT >= 32;
 
     #[inline(always)]
     fn lanes(self) -> usize {

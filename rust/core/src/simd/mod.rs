@@ -65,3 +65,19 @@ macro_rules! by_dims {
 pub const fn known<const N: usize>(actual: usize) -> usize {
     if N == 0 { actual } else { N }
 }
+
+/// Expands the body once for each constant from 0 to a limit of at most 9. Loops over exponents
+/// must be unrolled for their sums to stay in registers, and the compiler gives up on such nests.
+#[macro_export]
+macro_rules! unrolled {
+    ($name:ident up to $limit:expr, $body:block) => {
+        $crate::unrolled!(@ $name, $limit, $body, 0 1 2 3 4 5 6 7 8 9)
+    };
+    ($name:ident down from $limit:expr, $body:block) => {
+        $crate::unrolled!(@ $name, $limit, $body, 9 8 7 6 5 4 3 2 1 0)
+    };
+    (@ $name:ident, $limit:expr, $body:block, $($value:literal)*) => {{$({
+        const $name: i32 = $value;
+        if const { $name <= $limit } $body
+    })*}};
+}

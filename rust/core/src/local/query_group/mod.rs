@@ -8,7 +8,6 @@ mod skip;
 
 pub use skip::Skips;
 
-use super::sample::Viewpoints;
 use super::weighing::weigh;
 use super::{Finder, Request, Sample, Support, Supports};
 use crate::dispatch;
@@ -32,12 +31,15 @@ pub struct QueryGroup<'a> {
     /// The last radius seen, and the middle of the queries that had it.
     radius: f64,
     last_middle: [f64; 3],
+    /// The square of that radius, less that of the distance to the nearest site.
+    rise: f64,
     candidates: SharedSites,
     /// The shared sites, an even number of them, with their values if there is one field.
     sites: SharedSites,
-    pub viewpoints: Viewpoints,
+    /// For each axis, a vector for each site.
+    offsets: Aligned,
     pub radii: [f64; MAX_LANES],
-    /// A vector for each site: its distances as shares of the radii, for turning into weights.
+    /// A vector for each site: its squared offsets, for turning into weights.
     weights: Aligned,
     /// Vectors: Σ w without and with the sample weights, and then the weighted mean of each field.
     means: Aligned,
@@ -61,7 +63,7 @@ impl<'a> QueryGroup<'a> {
     }
 
     pub fn new(supports: &'a Supports) -> Self {
-        let (radius, last_middle, viewpoints, radii, weights) = Default::default();
+        let (radius, last_middle, offsets, radii, weights) = Default::default();
         let [candidates, sites] = [supports.space.dims(); 2].map(SharedSites::new);
         let means = Aligned::zeroed((2 + supports.sites.fields) * lanes());
         Self {
@@ -70,7 +72,8 @@ impl<'a> QueryGroup<'a> {
             last_middle,
             candidates,
             sites,
-            viewpoints,
+            offsets,
+            rise: 0.0,
             radii,
             weights,
             means,
@@ -110,7 +113,7 @@ impl<'a> QueryGroup<'a> {
     /// Notes the radius that a single query had.
     #[inline]
     pub fn observe(&mut self, center: &[f64], radius: f64) {
-        self.radius = radius;
+        (self.radius, self.rise) = (radius, radius * radius);
         self.last_middle.iter_mut().zip(center).for_each(|(old, new)| *old = new + 0.0);
     }
 
@@ -128,9 +131,8 @@ impl<'a> QueryGroup<'a> {
     pub fn sample(&self, lanes: usize) -> Sample<'_> {
         Sample {
             weights: &self.weights[..self.sites.positions().len() * lanes],
-            columns: self.sites.columns(),
-            stride: SharedSites::STRIDE,
-            shared: Some(&self.viewpoints),
+            offsets: &self.offsets,
+            is_group: true,
         }
     }
 
@@ -219,7 +221,8 @@ impl<'a> QueryGroup<'a> {
         let (isa, supports) = (queries[0].isa, self.supports);
         let step = square_distance(&region.middle[..D], &self.last_middle).sqrt();
         let enough = self.radius + step + region.halves.iter().sum::<f64>();
-        let mut reach = enough.min(self.radius * (1.0 + 1.3 / (D as f64 * (k as f64).sqrt())));
+        let mut reach =
+            (self.radius + step).min(self.radius * (1.0 + 1.3 / (D as f64 * (k as f64).sqrt())));
         let most = (4 * k + 16).min(supports.sites.index.sites().len() - 1);
         for _ in 0..3 {
             region.reach = reach * WIDENING;
@@ -244,16 +247,19 @@ impl<'a> QueryGroup<'a> {
             for slot in squares[count * S::LANES..].chunks_exact_mut(S::LANES) {
                 isa.splat(f64::MAX).store(slot, 0);
             }
-            let (guess, limit) = (isa.splat(self.radius.min(reach)), isa.splat(reach));
-            match kth_squares(squares, k, guess * guess, limit * limit) {
-                Kth::Found(squares) => {
+            match kth_squares(squares, k, isa.splat(self.rise), isa.splat(reach * reach)) {
+                Kth::Found(squares, rises) => {
+                    self.rise = rises.sum() / S::LANES as f64;
                     let radii = squares.sqrt();
                     (self.radius, self.last_middle) = (radii.largest(), region.middle);
                     region.reach = self.radius * WIDENING;
                     self.sites.narrow::<_, D>(isa, &self.candidates, &region);
                     return Some(radii);
                 }
-                Kth::Beyond => reach *= 1.0 + 0.25 / D as f64,
+                Kth::Beyond => {
+                    let wider = reach * (1.0 + 0.25 / D as f64);
+                    reach = if reach < enough { wider.min(enough) } else { wider };
+                }
                 Kth::Tied => return None,
             }
         }
@@ -269,30 +275,27 @@ impl<'a> QueryGroup<'a> {
         radii: Vector<S>,
     ) -> bool {
         let (isa, count) = (radii.isa, self.sites.positions().len());
-        // Offsets are in one unit for all lanes, which must suit each of them.
-        if count == 0 || radii.smallest() < (1e-3 * self.radius).max(1e-140) || self.radius > 1e140
-        {
+        if count == 0 || radii.smallest() < 1e-140 || self.radius > 1e140 {
             return false;
         }
         if count % 2 == 1 {
             self.sites.repeat_first();
         }
-        let unit = f64::from_bits((2046 - (self.radius.to_bits() >> 52)) << 52);
-        (self.viewpoints.unit, self.radii) = (unit, radii.to_array());
-        for axis in 0..D {
-            (queries[axis] * -unit).store(&mut self.viewpoints.origins[axis], 0);
-        }
-        let shrink = isa.splat(1.0) / ((radii * unit) * (radii * unit));
-        let lengths = self.weights.sized(count.next_multiple_of(2) * S::LANES);
-        let columns: [_; D] = std::array::from_fn(|axis| self.sites.column(axis));
-        for (site, slot) in (0..columns[0].len()).zip(lengths.chunks_exact_mut(S::LANES)) {
-            let mut square = isa.zero();
-            for axis in 0..D {
-                let origin = queries[axis] * -unit;
-                let offset = isa.splat(columns[axis][site]).mul_add(isa.splat(unit), origin);
-                square = if axis == 0 { offset * offset } else { offset.mul_add(offset, square) };
+        self.radii = radii.to_array();
+        let (len, shrink) = (count.next_multiple_of(2) * S::LANES, isa.splat(1.0) / radii);
+        let (lengths, offsets) = (self.weights.sized(len), self.offsets.sized(D * len));
+        for (axis, offsets) in (0..D).zip(offsets.chunks_exact_mut(len)) {
+            let slots = offsets.chunks_exact_mut(S::LANES).zip(lengths.chunks_exact_mut(S::LANES));
+            for ((slot, length), &x) in slots.zip(self.sites.column(axis)) {
+                let offset = (isa.splat(x) - queries[axis]) * shrink;
+                offset.store(slot, 0);
+                let square = if axis == 0 {
+                    offset * offset
+                } else {
+                    offset.mul_add(offset, isa.load(length, 0))
+                };
+                square.store(length, 0);
             }
-            isa.quick_sqrt(square * shrink).store(slot, 0);
         }
         let beyond_the_rim = isa.splat(2.0);
         skips.blank(self.supports, (queries, &self.sites), lengths, beyond_the_rim);
@@ -327,7 +330,7 @@ impl<'a> QueryGroup<'a> {
         let (set, positions) = (&*self.supports.sites, self.sites.positions());
         let weights = &mut self.weights[..positions.len() * S::LANES];
         let values = self.sites.extra().as_chunks::<2>().0;
-        self.supports.weight.apply(isa, weights);
+        self.supports.weight.apply_to::<S, true>(isa, weights);
         let [plain, total, mut sum] = weigh(
             isa,
             weights,

@@ -6,31 +6,41 @@ use crate::simd::{Isa, Vector};
 const WINDOW: usize = 6;
 
 pub(super) enum Kth<S: Isa> {
-    Found(Vector<S>),
+    /// With its rise above the least.
+    Found(Vector<S>, Vector<S>),
     /// One is above the limit.
     Beyond,
     /// Ties hide one.
     Tied,
 }
 
-/// `squares` holds a multiple of four vectors, and `guess` is near the answer.
+/// `squares` holds a multiple of four vectors, and the answer lies about `rise` above the least.
 #[inline(always)]
 pub(super) fn kth_squares<S: Isa>(
     squares: &[f64],
     k: usize,
-    guess: Vector<S>,
+    rise: Vector<S>,
     limit: Vector<S>,
 ) -> Kth<S> {
-    let isa = guess.isa;
+    let isa = rise.isa;
     let (one, wanted) = (isa.splat(1.0), isa.splat(k as f64));
-    let (mut low, mut below) = (isa.splat(-f64::MIN_POSITIVE), isa.zero());
-    let (mut high, mut within) = (limit, count_within(squares, limit));
+    let (mut least, mut counts) = ([limit; 4], [isa.zero(); 4]);
+    for group in squares.chunks_exact(4 * S::LANES) {
+        for i in 0..4 {
+            least[i] = least[i].min(isa.load(group, i));
+            counts[i] += isa.load(group, i).le(limit).select(one, isa.zero());
+        }
+    }
+    // In a gap, all the sites lie in a thin shell.
+    let least = least[0].min(least[1]).min(least[2].min(least[3]));
+    let (mut low, mut below) = (least * (1.0 - 1e-15) - f64::MIN_POSITIVE, isa.zero());
+    let (mut high, mut within) = (limit, (counts[0] + counts[1]) + (counts[2] + counts[3]));
     if within.lt(wanted).bits() != 0 {
         return Kth::Beyond;
     }
     // Raise `low` until the k-th is among the `WINDOW` that follow it.
     let aim = wanted - 0.5 * (WINDOW + 1) as f64;
-    let mut middle = guess * (aim / wanted);
+    let mut middle = low + rise.min(limit - low) * (aim / wanted);
     for round in 0.. {
         if (below + WINDOW as f64).lt(wanted).bits() == 0 {
             break;
@@ -55,7 +65,7 @@ pub(super) fn kth_squares<S: Isa>(
     for (i, &candidate) in next.iter().enumerate() {
         found = (below + i as f64).lt(wanted).select(candidate, found);
     }
-    Kth::Found(found)
+    Kth::Found(found, found - least)
 }
 
 #[inline(always)]
@@ -64,7 +74,7 @@ fn count_within<S: Isa>(squares: &[f64], limit: Vector<S>) -> Vector<S> {
     let mut counts = [isa.zero(); 4];
     for group in squares.chunks_exact(4 * S::LANES) {
         for i in 0..4 {
-            counts[i] = isa.load(group, i).le(limit).select(counts[i] + 1.0, counts[i]);
+            counts[i] += isa.load(group, i).le(limit).select(isa.splat(1.0), isa.zero());
         }
     }
     (counts[0] + counts[1]) + (counts[2] + counts[3])

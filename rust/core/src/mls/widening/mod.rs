@@ -13,14 +13,19 @@
 //! Beyond the hull, the value fades to a weighted mean over the same levels.
 //!
 //! The constants were chosen on ship tracks, flight lines, lidar and a satellite image, for the
-//! held-out error, the curvature in gaps and the overshoot together. All three vary slowly with them.
+//! held-out error, the curvature in gaps and the overshoot together, and for the largest error at
+//! the edge of random sites.
 
 mod remainders;
 mod ridge;
+mod step;
 mod widener;
 
-pub(super) use widener::{Source, Widener};
+pub(super) use step::Source;
+pub(super) use widener::Widener;
 
+use super::Functional;
+use super::fitter::Wanted;
 use super::rank_revealing::RankRevealingFit;
 use crate::Result;
 use crate::geometry::Chart;
@@ -43,9 +48,10 @@ pub struct WideSites {
     hull: Hull,
 }
 
-/// The sites that an evenly filled support of a level holds. More are slower, and no better.
+/// The sites that an evenly filled support of a level holds. Fewer lose accuracy at edges, and
+/// more blur small gaps.
 fn level_sites(basis: &Basis) -> f64 {
-    5.6 * (basis.terms() + 2) as f64
+    7.0 * (basis.terms() + 2) as f64
 }
 
 /// The radius of a level's support, in its cells.
@@ -136,6 +142,13 @@ impl Widening {
             is_flat: is_flat(&sites, own, widest),
             sites,
         }
+    }
+}
+
+impl Wanted {
+    #[inline]
+    fn at(&self, slot: usize) -> &Functional {
+        &self.functionals[self.numbers[slot]]
     }
 }
 

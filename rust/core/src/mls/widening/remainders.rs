@@ -23,12 +23,24 @@ pub(super) struct Pending {
     /// Σ w over the levels so far, without and with the sample weights.
     pub weights: [f64; 2],
     pub has_remainder: bool,
+    /// A factor on the leverage at which a level takes a ridge.
+    pub leniency: f64,
     /// The degree that the overview could not exceed.
     pub lowered_to: Option<f64>,
+    /// Even all the sites together do not determine the polynomial.
+    pub is_deficient: bool,
     pub is_undetermined: bool,
 }
 
 impl Pending {
+    /// The factor on a level's weights, given its share and Σ w without and with sample weights.
+    /// Those count only against each other, so they are scaled to a mean of 1.
+    #[inline]
+    pub fn gain(&mut self, share: f64, [plain, total]: [f64; 2]) -> f64 {
+        self.weights = [self.weights[0] + share * plain, self.weights[1] + share * total];
+        if share * total > 0.0 { share * (self.weights[0] / self.weights[1]) } else { 0.0 }
+    }
+
     pub fn is_done(&self) -> bool {
         !self.has_remainder && self.mean_left == 0.0
     }

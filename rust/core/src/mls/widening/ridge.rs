@@ -47,20 +47,20 @@ impl RidgeScales {
             radial[basis.degree_of(row) + basis.degree_of(column)] * half_sphere_mean(exponents)
         };
         // Of the value, the slopes and all higher terms.
-        let shares = [if let Role::Own = role { 0.0045 } else { 0.02 }, 0.15, 0.45];
+        let shares = if let Role::Own = role { [0.0045, 0.25, 0.45] } else { [0.015, 0.12, 0.35] };
         let pulls = (0..terms)
             .map(|term| entry(term, term) * shares[basis.degree_of(term).min(2)])
             .collect();
         let edge = inverse_diagonal(terms, entry);
-        // A map takes a ridge at about one query in 100 inside random sites. Other shapes, and
+        // A map takes a ridge at about one query in 30 inside random sites. Other shapes, and
         // derivatives, would lose their order of convergence at the edges if they took it so soon.
         let is_map = basis.dims() == 2 && basis.degree() <= 2;
-        let (onset, late) = (if is_map { 2.0 } else { 30.0 }, 30.0);
+        let (onset, late) = (if is_map { 3.0 } else { 100.0 }, 30.0);
         // A level sees the ground coarsely, so it takes the ridge early and gradually, or its rim
         // would show as a ring. Nothing is wider than the overview, so that takes it late.
         let (factor, span) = match role {
-            Role::Own => (1.0, if is_map { 15.0 } else { 1e3_f64 }),
-            Role::Level => (1.0 / 400.0, 300.0),
+            Role::Own => (1.0, if is_map { 4.0 } else { 1e3_f64 }),
+            Role::Level => (1.0 / 600.0, 3e3),
             Role::Overview => (10.0, 300.0),
         };
         let onsets = (0..=basis.degree()).map(|order| {
@@ -123,8 +123,6 @@ pub(super) struct LaneScales {
     pub onsets: [f64; MAX_LANES],
     /// The factor by which the weights are taken to be multiplied.
     pub gains: [f64; MAX_LANES],
-    /// The radius, in the units of the offsets.
-    pub radii: [f64; MAX_LANES],
 }
 
 pub(super) struct Ridge<'a> {
@@ -132,20 +130,18 @@ pub(super) struct Ridge<'a> {
     factors: LaneLdlt<'a>,
     /// A vector for each term: c for a support of radius 1, which becomes the remainder.
     pub functional: Aligned,
-    /// y, in the units of the offsets.
+    /// y, P and μP.
     pub solution: Aligned,
-    /// Also in those units: the radius to the term's degree, P, and μP.
-    powers: Aligned,
     pulls: Aligned,
     shifts: Aligned,
 }
 
 impl<'a> Ridge<'a> {
     pub fn new(model: &'a Mls) -> Self {
-        let [functional, solution, powers, pulls, shifts] =
-            [(); 5].map(|()| Aligned::zeroed(model.basis.terms() * lanes()));
+        let [functional, solution, pulls, shifts] =
+            [(); 4].map(|()| Aligned::zeroed(model.basis.terms() * lanes()));
         let factors = LaneLdlt::new(&model.moments.gram);
-        Self { basis: &model.basis, factors, functional, solution, powers, pulls, shifts }
+        Self { basis: &model.basis, factors, functional, solution, pulls, shifts }
     }
 
     /// Returns how far the light ridge has set in, from 0 to 1.
@@ -167,16 +163,10 @@ impl<'a> Ridge<'a> {
         lanes: &LaneScales,
     ) -> Vector<S> {
         let (terms, one, all) = (self.basis.terms(), isa.splat(1.0), (1 << S::LANES) - 1);
-        let (gain, radius) = (isa.load(&lanes.gains, 0), isa.load(&lanes.radii, 0));
+        let gain = isa.load(&lanes.gains, 0);
         let (per_gain, per_onset) = (one / gain, one / (gain * isa.load(&lanes.onsets, 0)));
         for term in 0..terms {
-            let power = if term == 0 {
-                one
-            } else {
-                isa.load(&self.powers, self.basis.factors(term).0) * radius
-            };
-            power.store(&mut self.powers, term);
-            (power * power * per_gain * scales.pulls[term]).store(&mut self.pulls, term);
+            (per_gain * scales.pulls[term]).store(&mut self.pulls, term);
         }
         let least = (isa.load(moments, 0) * gain / scales.even_weight).max(one) * LEAST;
         let light = least.max(isa.splat(LIGHT));
@@ -207,7 +197,7 @@ impl<'a> Ridge<'a> {
         }
         for term in 0..terms {
             let remainder = isa.load(&self.shifts, term) * isa.load(&self.solution, term);
-            (remainder / isa.load(&self.powers, term)).store(&mut self.functional, term);
+            remainder.store(&mut self.functional, term);
         }
         doubt
     }
@@ -218,14 +208,13 @@ impl<'a> Ridge<'a> {
         let (terms, mut sum) = (self.basis.terms(), isa.zero());
         for term in 0..terms {
             (isa.load(&self.pulls, term) * strength).store(&mut self.shifts, term);
-            (isa.load(&self.functional, term) * isa.load(&self.powers, term))
-                .store(&mut self.solution, term);
+            isa.load(&self.functional, term).store(&mut self.solution, term);
         }
         let is_ridged = isa.zero().lt(strength).bits() != 0;
         self.factors.factor(moments, is_ridged.then_some(&self.shifts));
         self.factors.solve(terms, &mut self.solution);
         for term in 0..terms {
-            let own = isa.load(&self.functional, term) * isa.load(&self.powers, term);
+            let own = isa.load(&self.functional, term);
             sum = own.mul_add(isa.load(&self.solution, term), sum);
         }
         sum

@@ -37,7 +37,7 @@ struct Source<'a, const D: usize> {
 impl SharedSites {
     /// More sites would not stay in the cache, with a vector of numbers for each.
     pub const CAPACITY: usize = 6144;
-    pub const STRIDE: usize = Self::CAPACITY + 3 * GROUP;
+    const STRIDE: usize = Self::CAPACITY + 3 * GROUP;
 
     pub fn new(dims: usize) -> Self {
         let columns = Aligned::zeroed((dims + 1) * Self::STRIDE);
@@ -47,11 +47,6 @@ impl SharedSites {
     #[inline(always)]
     pub fn positions(&self) -> &[u32] {
         &self.positions[..self.len]
-    }
-
-    #[inline(always)]
-    pub fn columns(&self) -> &[f64] {
-        &self.columns
     }
 
     #[inline(always)]
