@@ -29,6 +29,7 @@ METHODS = {
         repr(model): fitter(model)
         for model in (
             sf.MLS(),
+            sf.Kriging(),
             sf.Shepard(),
             sf.PiecewiseMLS(),
             sf.PartitionOfUnity(),
@@ -111,7 +112,7 @@ def terrain():
 
 
 def stations():
-    """the test errors of MLS on the official splits of SIC97 and SIC2004, untuned and tuned"""
+    """the test errors of MLS and kriging on the official splits of SIC97 and SIC2004"""
     for name, field in (("sic97", "rainfall"), ("sic2004", "dayx"), ("sic2004", "joker")):
         table = pd.read_csv(data_file(f"{name}.csv"))
         train, test = (table[table.split == split] for split in ("train", "test"))
@@ -119,7 +120,8 @@ def stations():
         spline = RBFInterpolator(*known)(test[["x", "y"]])
         print(f"  {name} {field:9} {rmse(spline, test[field]):6.2f}  SciPy's thin-plate spline")
         plain = sf.Shepard(weight="inverse_distance", neighbors=len(train)).fit(*known)
-        for model in (plain, sf.MLS().fit(*known), sf.tune(sf.MLS(), *known)):
+        fitted = [plain, sf.MLS().fit(*known), sf.Kriging().fit(*known)]
+        for model in (*fitted, sf.tune(sf.MLS(), *known)):
             error = rmse(model.predict(test[["x", "y"]]), test[field])
             print(f"  {name} {field:9} {error:6.2f}  {model!r}")
 

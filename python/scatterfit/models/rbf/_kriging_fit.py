@@ -18,14 +18,14 @@ from .._distinct import group_copies
 from .._space import Space
 from .._state import saved_floats
 from ._cover import OUTSIDE, CoverSettings, adaptive_cover, patches_from_state, patches_to_state
-from ._variogram import Evidence
+from ._variogram import Evidence, axis_ratio
 
 # Up to this many sites, one patch holds them all.
 _ONE_PATCH = 64
 # Otherwise a patch takes so many nearest sites, by the axes spanned, and draws on so many levels.
 _NEIGHBORS = {1: 24, 2: 40, 3: 64}
 _LEVELS = {1: 2, 2: 2, 3: 1}
-# The patches from which the variogram is learned: 6,000 sites fix two numbers well enough.
+# The patches from which the variogram is learned: 4,600 sites fix two numbers well enough.
 _SAMPLE = 128
 
 
@@ -129,7 +129,7 @@ class KrigedField:
             with progress_share(0.15, 0.8):
                 shapes = evidence.local_shapes(variogram, usual)
             matrices = evidence.stretch(shapes) @ matrices
-            stretch = math.exp(np.median(np.ptp(np.linalg.eigvalsh(shapes[sample]), axis=1)))
+            stretch = float(np.median(axis_ratio(shapes[sample])))
 
         # Above 1, the mean would grow without bound far from the sites.
         exponents = np.where(inner, variogram.exponent, min(variogram.exponent, 1))

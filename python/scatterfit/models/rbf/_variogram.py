@@ -25,10 +25,11 @@ _GAIN = 0.05
 _RINGS = (1.8, 6), (3.5, 9)
 # Real fields are not Gaussian, so a likelihood is too sure of itself; it is raised to this power.
 _TEMPER = 0.35
-# Only so many sites judge a patch's shape, by the axes spanned. More gave no better surveys.
-_SHAPE_SITES = {2: 36, 3: 56}
-_LEARN_SITES = 1000
-_CENTRE = 2
+# Only a patch's nearest sites judge a trial, by the axes spanned; more predicted real surveys no
+# better. A lone patch gives all that it has.
+_JUDGES = {1: 36, 2: 36, 3: 56}
+# A stretch counts as the whole survey's if so many patches show it on average at this ratio.
+_COMMON_PATCHES, _COMMON_RATIO = 32, 1.8
 
 
 class Variogram(NamedTuple):
@@ -68,7 +69,7 @@ class Evidence:
             return np.column_stack([powers, noise])
 
         def best_of(points: Floats) -> tuple[Floats, float]:
-            found = self._likelihoods(self.sample, variograms(points), plain, _LEARN_SITES)
+            found = self._likelihoods(self.sample, variograms(points), plain)
             # Where the data cannot tell, prefer a linear variogram and little noise.
             totals = self.worth * found.sum(axis=0) - 0.01 * (abs(points[:, 0]) + points[:, 1])
             return points[totals.argmax()], totals.max()
@@ -92,10 +93,14 @@ class Evidence:
         return Variogram(*variograms(point[None])[0].tolist())
 
     def usual_shape(self, variogram: Variogram) -> Floats:
-        """The mean of the sample's shapes, around which each patch looks for its own."""
+        """The shape that the patches have in common, around which each looks for its own."""
         shape = np.zeros((self.spanned, self.spanned))
-        for _ in range(_CENTRE):
-            shape = self._mean_shapes(self.sample, variogram, shape, 1).mean(axis=0)
+        # Each round can add the largest trial ratio, so four reach that of thin strata.
+        for _ in range(4 * (len(self.sample) >= _COMMON_PATCHES)):
+            mean = self._mean_shapes(self.sample, variogram, shape, 1).mean(axis=0)
+            if axis_ratio(mean - shape) < _COMMON_RATIO:
+                break
+            shape = mean
         return shape
 
     def local_shapes(self, variogram: Variogram, usual: Floats) -> Floats:
@@ -114,21 +119,25 @@ class Evidence:
     ) -> Floats:
         """For each chosen patch, the trial shapes weighed by their tempered likelihoods."""
         shapes = centre + _trial_shapes(self.spanned)
-        found = self._likelihoods(chosen, np.array([variogram]), shapes, _SHAPE_SITES[self.spanned])
+        found = self._likelihoods(chosen, np.array([variogram]), shapes)
         odds = np.exp(temper * (found - found.max(axis=1, keepdims=True)))
         return np.einsum("pt,tij->pij", odds / odds.sum(axis=1, keepdims=True), shapes)
 
-    def _likelihoods(
-        self, chosen: Integers, variograms: Floats, shapes: Floats, most: int
-    ) -> Floats:
+    def _likelihoods(self, chosen: Integers, variograms: Floats, shapes: Floats) -> Floats:
         """By chosen patch and trial. Either the variograms or the shapes are only one."""
         forms = self.stretch(2 * shapes).reshape(-1, self.frames[0].size)
         trials = np.empty((max(len(variograms), len(forms)), 2 + forms.shape[1]))
         trials[:, :2], trials[:, 2:] = variograms, forms
+        most = _JUDGES[self.spanned] if len(self.frames) > 2 else _core.MAX_PATCH_SITES
         out = np.empty((len(chosen), len(trials)))
         how, which = call(self.threads, 1e4 * out.size), (chosen, self.frames[chosen], most)
         _core.kriging_likelihoods(how, self.patches, self.measurements, which, trials, out)
         return out
+
+
+def axis_ratio(shapes: Floats) -> Floats:
+    """Of the longest axis to the shortest."""
+    return np.exp(np.ptp(np.linalg.eigvalsh(shapes), axis=-1))
 
 
 def _trial_shapes(spanned: int) -> Floats:
