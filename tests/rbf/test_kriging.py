@@ -83,6 +83,13 @@ def test_a_known_field_gives_its_variogram_and_honest_intervals(dims, exponent, 
     assert rmse(model.leave_one_out(), 0) == pytest.approx(rmse(mean, values[1200:]), rel=0.2)
 
 
+def test_anisotropy_does_not_hide_the_noise(rng):
+    sites = 10 * rng.random((800, 2))
+    values = np.sin(sites[:, 0]) + rng.normal(0, 0.1, 800)
+    mean, std = sf.Kriging().fit(sites[:300], values[:300]).predict(sites[300:], return_std=True)
+    assert np.mean(abs(mean - values[300:]) < 1.96 * std) == pytest.approx(0.95, abs=0.03)
+
+
 def test_repeats_tell_the_noise(rng):
     stations = np.repeat(rng.random((30, 2)), 10, axis=0)
     values = np.repeat(rng.normal(0, 5, 30), 10) + rng.normal(0, 0.2, 300)

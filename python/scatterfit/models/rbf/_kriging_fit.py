@@ -122,8 +122,12 @@ class KrigedField:
         evidence = Evidence(patches, scaled, frames / spacing, spanned, sample, worth, threads)
         is_local = settings["anisotropy"] is not None and spanned > 1
         with progress_share(0.15, 0.15):
-            variogram = evidence.best_variogram(settings["exponent"], settings["nugget"], spacing)
+            given = settings["exponent"], settings["nugget"], spacing
+            variogram = evidence.best_variogram(*given)
             usual = evidence.usual_shape(variogram) if is_local else None
+            if usual is not None:
+                # Anisotropy changes the slope that the nugget is a multiple of.
+                variogram = evidence.straightened(variogram, usual).best_variogram(*given)
         matrices, stretch = evidence.frames, 1.0
         if usual is not None:
             with progress_share(0.15, 0.8):

@@ -5,8 +5,8 @@ areas, and a mean of shapes is a shape.
 """
 
 import itertools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -102,6 +102,15 @@ class Evidence:
                 break
             shape = mean
         return shape
+
+    def straightened(self, variogram: Variogram, usual: Floats) -> Self:
+        """With the sample's anisotropies taken out of its offsets."""
+        frames, shapes = (
+            self.frames.copy(),
+            self._mean_shapes(self.sample, variogram, usual, _TEMPER),
+        )
+        frames[self.sample] = self.stretch(shapes) @ frames[self.sample]
+        return replace(self, frames=frames)
 
     def local_shapes(self, variogram: Variogram, usual: Floats) -> Floats:
         return self._mean_shapes(np.arange(len(self.frames)), variogram, usual, _TEMPER)
