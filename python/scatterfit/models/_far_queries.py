@@ -25,8 +25,9 @@ def far_rows(
     """The rows of the queries with no site within the distance, some at a time."""
 
     def is_far(targets: Targets, limit: float) -> NDArray[np.bool_]:
-        marks, how = np.zeros(targets.shape), call(threads, query_work(targets, sites.shape[0]))
+        marks = np.zeros(targets.shape)
         with progress_share(1, 1):
+            how = call(threads, query_work(targets, sites.shape[0]))
             sites._index.blank_beyond(how, (targets.native, space.native, None), limit, marks)
         return np.isnan(marks)
 

@@ -78,7 +78,8 @@ class Refiner:
         within a fixed radius. Such a hole can be too small for any lattice to notice."""
         if radius is None and max_distance is None:
             return
-        index = build_searcher("auto", sites, self.threads, neighbors=1)
+        with progress_share(1, 1):
+            index = build_searcher("auto", sites, self.threads, neighbors=1)
         if radius is not None:
             for far in far_rows(index, self.space, self.grid, radius * (1 - _RIM), self.threads):
                 if len(rows := far[~np.isnan(out[far, fields[0], 0])]):
