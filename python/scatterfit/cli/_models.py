@@ -23,6 +23,8 @@ from .sites import (
     tell_of_model,
 )
 
+_UNSHOWN = ("method", "widens", "shrinks")  # settings that are no keyword of a model
+
 
 def saved_model(paths: Sequence[str]) -> str | None:
     models = [path for path in paths if io.is_model(path)]
@@ -120,7 +122,7 @@ def describe_settings(method: str, settings: dict[str, Any]) -> str:
     shown = (
         f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
         for key, value in settings.items()
-        if value is not None and key != "method"
+        if value is not None and key not in _UNSHOWN
     )
     return f"{method}: {', '.join(shown)}"
 

@@ -87,7 +87,10 @@ def validate(
     if reduction.how:
         report.line("block", f"fits take each cell's {reduction.how}, and are scored at the sites")
     fold, size = assign_folds(table.points, folds, blocks, block_size, seed)
-    split = f"{folds} folds of " + (f"blocks of edge {size:.4g}" if size else "scattered sites")
+    unit = " degrees" if sites.labels.degrees else ", in the coordinates' unit"
+    split = f"{folds} folds of " + (
+        f"blocks of edge {size:.4g}{unit}" if size else "scattered sites"
+    )
     report.line("split", split)
     with report.step("validate"):
         scores = score(models, table, slot_names(sites.inputs, table.slots), fold, reduce)

@@ -238,11 +238,10 @@ def _round_step(step: float) -> float:
 
 def describe_grid(grid: Grid, coords: tuple[str, ...]) -> str:
     steps = [f"{step:.6g}" for step in grid.spacing]
-    spans = (
-        f"{name} {low:.10g} to {high:.10g}" + " (extended to fit the spacing)" * extended
-        for name, (low, high), extended in zip(coords, grid.bounds, grid.extended, strict=True)
-    )
+    axes = list(zip(coords, grid.bounds, grid.extended, strict=True))
+    spans = (f"{name} {low:.10g} to {high:.10g}" for name, (low, high), _ in axes)
+    raised = " and ".join(name for name, _, extended in axes if extended)
     return (
         f"{' x '.join(f'{count:,}' for count in grid.shape)} {grid.registration}s, spacing "
         f"{steps[0] if len(set(steps)) == 1 else ' x '.join(steps)}; {', '.join(spans)}"
-    )
+    ) + f" ({raised} extended to fit the spacing)" * bool(raised)
