@@ -54,6 +54,7 @@ nav:
       - scikit-learn.md
   - Methods:
       - mls.md
+      - kriging.md
       - interpolation.md
       - approximate-mls.md
       - residual-trees.md

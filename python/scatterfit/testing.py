@@ -75,6 +75,20 @@ class SearcherConformance:
     options: ClassVar[dict[str, Any]] = {}
 
     def make(self, sites: Floats, radius: float | None = None) -> Searcher:
+        """Build the searcher under test.
+
+        Parameters
+        ----------
+        sites : ndarray, (N, d)
+            The sites to search among.
+        radius : float, optional
+            A hint of the radius that will be asked for.
+
+        Returns
+        -------
+        Searcher
+            The one that `name` and `options` describe.
+        """
         return make_searcher(self.name, sites, radius, **self.options)
 
     @pytest.fixture(params=list(_SITES))
