@@ -71,6 +71,42 @@ def against_compadre(dims, neighbors):
     return running(model, sites, values, queries), rival, franke(queries)
 
 
+def on_sphere(count):
+    """A Fibonacci lattice."""
+    z, turn = 1 - (2 * np.arange(count) + 1) / count, np.pi * (1 + 5**0.5) * np.arange(count)
+    return np.column_stack(
+        [np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z]
+    )
+
+
+def against_compadre_manifold(judged, count=400_000):
+    """Each side gives the value and the Laplacian at degree 4, and one of the two is judged.
+    Compadre's search takes about 38 sites. The field is a spherical harmonic of degree 8."""
+    import pycompadre
+
+    start_kokkos()
+    sites, queries = on_sphere(count), np.random.default_rng(0).normal(size=(count // 4, 3))
+    queries /= np.linalg.norm(queries, axis=1, keepdims=True)
+    values, truth = (((p[:, 0] + 1j * p[:, 1]) ** 7).real * p[:, 2] for p in (sites, queries))
+    kinds = pycompadre.TargetOperation
+    targets = [kinds.ScalarPointEvaluation, kinds.LaplacianOfScalarPointEvaluation]
+
+    def rival():
+        problem = pycompadre.GMLS(4, 3, "LU", "MANIFOLD", "NO_CONSTRAINT", 4)
+        problem.addTargets(targets)
+        helper = pycompadre.ParticleHelper(problem)
+        helper.generateKDTree(sites)
+        helper.generateNeighborListsFromKNNSearchAndSet(queries, 4, 2, 1.6)
+        problem.generateAlphas(20, False)
+        return [helper.applyStencil(values, target).ravel() for target in targets][judged]
+
+    def ours():
+        model = sf.MLS(degree=4, manifold=2, neighbors=38).fit(sites, values)
+        return [model.predict(queries), model.laplacian(queries)][judged]
+
+    return ours, rival, truth * (1, -72)[judged]
+
+
 def against_wlsqm(neighbors=40):
     """It has no search, so pykdtree supplies one."""
     import pykdtree.kdtree
@@ -196,6 +232,8 @@ CONTESTS = {
     "shepard-2d": ("numba", against_numba, 2, 0),
     "compadre-2d": ("Compadre", against_compadre, 2, 26),
     "compadre-3d": ("Compadre", against_compadre, 3, 82),
+    "manifold-value": ("Compadre", against_compadre_manifold, 0),
+    "manifold-laplacian": ("Compadre", against_compadre_manifold, 1),
     "wlsqm": ("wlsqm", against_wlsqm),
     "mls-6d": ("SciPy and BLAS", against_blas, 6, 2000),
     "mls-10d": ("SciPy and BLAS", against_blas, 10, 200),

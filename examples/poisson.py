@@ -36,7 +36,7 @@ def solve(spacing):
     points = np.vstack([inner, boundary])
     # An operator depends on the sites alone, so any values will do.
     model = sf.MLS(degree=4, neighbors=60, guard=False).fit(points, np.zeros(len(points)))
-    laplacian = model.operator(inner, derivative=(2, 0)) + model.operator(inner, derivative=(0, 2))
+    laplacian = model.operator(inner, derivative="laplacian")
     dirichlet = sparse.eye_array(len(boundary), len(points), k=len(inner))
     system = sparse.vstack([laplacian, dirichlet], format="csc")
     solution = spsolve(system, np.concatenate([-13 * exact(inner), exact(boundary)]))

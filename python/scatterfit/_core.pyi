@@ -130,12 +130,15 @@ def level_routes(
     call: _Call, part: _Floats, thinning: tuple[_Corners, int], degree: int, boxes: list[_Corners]
 ) -> NDArray[np.uint32]: ...
 
+_Products = list[list[list[float]]]
+_Oriented = tuple[_Asked, _Floats | None]
+
 class Mls:
     def __init__(
         self,
         call: _Call,
         index: Index,
-        space: Space,
+        space: tuple[Space, tuple[int | None, _Floats | None, bool]],
         values: _Floats,
         weights: _Floats | None,
         settings: object,
@@ -145,25 +148,25 @@ class Mls:
     def evaluate(
         self,
         call: _Call,
-        asked: _Asked,
-        wanted: list[_Directions],
+        asked: _Oriented,
+        wanted: list[_Products],
         skipped: NDArray[np.integer] | float | None,
         out: _Floats,
     ) -> _Counts: ...
     def operator_sizes(
-        self, call: _Call, asked: _Asked, directions: list[list[float]], sizes: _Int64s
+        self, call: _Call, asked: _Oriented, products: _Products, sizes: _Int64s
     ) -> None: ...
     def operator(
         self,
         call: _Call,
-        asked: _Asked,
-        directions: _Directions,
+        asked: _Oriented,
+        products: _Products,
         matrix: tuple[_Floats, _Int32s, _Int64s],
     ) -> _Counts: ...
     def diagnose(
         self,
         call: _Call,
-        asked: _Asked,
+        asked: _Oriented,
         skipped: NDArray[np.integer] | float | None,
         condition: bool,
         out: _Floats,
@@ -176,6 +179,7 @@ def evaluate_piecewise(
     asked: _Asked,
     cells: tuple[list[tuple[float, float, int]], int, float],
     table: _Floats,
+    wanted: list[_Products],
     out: _Floats,
 ) -> int: ...
 def log_sizes(call: _Call, residuals: _Floats, floor: float, out: _Floats) -> None: ...

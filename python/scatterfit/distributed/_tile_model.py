@@ -17,6 +17,8 @@ from ._levels import FieldSites, LevelRoutes, embedded_box, plan_thinning
 _REFUSALS = {
     "robust": "each round of reweighting carries a site's influence beyond any halo",
     "geographic": "tiles and halos are planar; project the sites first",
+    "manifold": "a support on a manifold does not widen, so no halo is known to hold it",
+    "periodic": "halos do not wrap around the box",
 }
 
 
@@ -28,8 +30,12 @@ def check_splits(model: Any, dims: int | None = None) -> None:
             "all the sites, so its result would not split exactly"
         )
     for keyword, reason in _REFUSALS.items():
-        if getattr(model, keyword):
-            raise ValueError(f"{keyword}=True does not split exactly: {reason}")
+        if (value := getattr(model, keyword, None)) is not None and np.any(value):
+            raise ValueError(f"{keyword}={value!r} does not split exactly: {reason}")
+    if isinstance(model.scale, str) and model.scale == "local":
+        raise ValueError(
+            'scale="local" does not split exactly: a stretched support can reach beyond any halo'
+        )
     if dims not in (None, 2, 3):
         raise ValueError(f"tiles are 2-D or 3-D, and there are {dims} coordinates")
 

@@ -149,6 +149,9 @@ class Model(Estimator, Generic[Fit]):
     def _is_geographic(self) -> bool:
         return False
 
+    def _choose_space(self, training: TrainingData) -> Space:
+        return Space.choose(self.scale, self._is_geographic(), training.points, training.bounds)
+
     def _fits_fields_apart(self) -> bool:
         return False
 
@@ -299,9 +302,7 @@ class Model(Estimator, Generic[Fit]):
             raise ValueError("complex values have no order to clip them by; leave out clip")
         self._clip = clip_limits(self.clip, training.value_range)
         self._max_distance = _distance_limit(self.max_distance)
-        self._space = Space.choose(
-            self.scale, self._is_geographic(), training.points, training.bounds
-        )
+        self._space = self._choose_space(training)
         sites = self._space.embed(training.points, self.threads)
         self.settings_ = self._resolve(training, sites)
         groups, parts = list(training.groups(self._fits_fields_apart())), []

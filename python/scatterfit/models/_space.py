@@ -1,6 +1,6 @@
-"""The space in which a model measures distances: plain, scaled, or the sphere."""
+"""The space in which a model measures distances: plain, scaled, periodic, or the sphere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Floats, Targets, as_floats, name_rows
+from .._checks import flag, whole_number
 from .._runtime import call
 from .._warnings import warn
+from ..search import Periods, as_periods
 
 # Extents that differ by more than this are unlikely to share a unit.
 _MAX_ASPECT = 1e4
@@ -23,6 +25,50 @@ class Space:
     origin: Floats | None = None
     matrix: Floats | None = None
     geographic: bool = False
+    # Of the embedded coordinates.
+    periods: Periods | None = None
+    # The dimension of the curve or surface on which the sites lie.
+    manifold: int | None = None
+    # Each query has a metric of its own, which follows the cells around it.
+    is_local: bool = False
+
+    @classmethod
+    def for_meshes(
+        cls, params: dict[str, Any], geographic: bool, sites: Floats, bounds: Floats
+    ) -> Self:
+        """As `choose`, with the keywords `manifold`, `periodic` and `scale="local"` too."""
+        dims, scale, manifold = len(bounds), params["scale"], params.get("manifold")
+        is_local = isinstance(scale, str) and scale == "local"
+        periods = as_periods(params.get("periodic"), dims)
+        if geographic and manifold is not None:
+            raise ValueError("geographic=True already fits along the sphere; leave out manifold")
+        if geographic and periods is not None:
+            raise ValueError("geographic=True already wraps around the sphere; leave out periodic")
+        if is_local and manifold is not None:
+            raise ValueError(
+                'scale="local" follows cells that fill the space, and the sites of a manifold do '
+                "not; leave out one of them"
+            )
+        if is_local and dims > 3:
+            raise ValueError(f'scale="local" follows cells in up to 3 dimensions, not in {dims}')
+        if not geographic and (is_local or (manifold is not None and scale is None)):
+            space = cls(dims, is_local=is_local)
+        else:
+            space = cls.choose(scale, geographic, sites, bounds)
+        return replace(space, periods=space._embedded(periods), manifold=_manifold(manifold, dims))
+
+    def _embedded(self, periods: Periods | None) -> Periods | None:
+        if periods is None or self.matrix is None:
+            return periods
+        lengths = list(periods)
+        for axis in np.flatnonzero(np.isfinite(periods)):
+            if np.flatnonzero(self.matrix[:, axis]).tolist() != [axis]:
+                raise ValueError(
+                    f"this scale matrix turns the periodic axis {axis}, so the box would no longer "
+                    "repeat along an axis; give scale a length for each axis"
+                )
+            lengths[axis] *= abs(float(self.matrix[axis, axis]))
+        return tuple(lengths)
 
     @classmethod
     def choose(cls, scale: Any, geographic: bool, sites: Floats, bounds: Floats) -> Self:
@@ -57,6 +103,16 @@ class Space:
     def embedded_dims(self) -> int:
         return 3 if self.geographic else self.dims
 
+    @property
+    def fitted_dims(self) -> int:
+        """Of a local polynomial."""
+        return self.manifold or self.dims
+
+    @property
+    def has_one_chart(self) -> bool:
+        """Whether all queries measure offsets alike."""
+        return self.manifold is None and not self.is_local
+
     def embed(self, points: Floats, threads: int | None) -> Floats:
         """May be `points` itself."""
         if self.matrix is None and not self.geographic:
@@ -85,20 +141,43 @@ class Space:
             _check_degrees("queries", *(native.T if isinstance(native, np.ndarray) else native))
 
     def to_state(self) -> dict[str, Any]:
-        return {"origin": self.origin, "matrix": self.matrix, "geographic": self.geographic}
+        state = {"origin": self.origin, "matrix": self.matrix, "geographic": self.geographic}
+        periods = self.periods and [p if np.isfinite(p) else None for p in self.periods]
+        rare = {"periods": periods, "manifold": self.manifold, "local": self.is_local}
+        return state | {name: value for name, value in rare.items() if value}
 
     @classmethod
     def from_state(cls, state: dict[str, Any], dims: int) -> Self:
+        space = cls(
+            dims,
+            periods=as_periods(state.get("periods"), dims),
+            manifold=_manifold(state.get("manifold"), dims),
+            is_local=flag("local", state.get("local", False)),
+        )
         if state["matrix"] is None:
-            return cls(dims, geographic=bool(state["geographic"]))
+            return replace(space, geographic=bool(state["geographic"]))
         origin = as_floats("origin", state["origin"]).reshape(dims)
-        return cls(dims, origin, as_floats("matrix", state["matrix"]).reshape(dims, dims))
+        matrix = as_floats("matrix", state["matrix"]).reshape(dims, dims)
+        return replace(space, origin=origin, matrix=matrix)
+
+
+def _manifold(manifold: Any, dims: int) -> int | None:
+    if manifold is None:
+        return None
+    if (own := whole_number("manifold", manifold, 1)) >= dims:
+        raise ValueError(
+            f"manifold={own} needs points with more than {own} coordinates, and these have {dims}; "
+            "it is 1 for a curve and 2 for a surface"
+        )
+    return own
 
 
 def _scale_matrix(scale: Any, extents: Floats) -> Floats:
     dims = len(extents)
     wanted = f'scale must be "auto", {dims} positive lengths or a {dims} x {dims} matrix'
     if isinstance(scale, str):
+        if scale == "local":
+            raise ValueError(f'only MLS and Shepard take scale="local"; here {wanted}')
         if scale != "auto":
             raise ValueError(f"{wanted}, not {scale!r}")
         return np.diag(1 / np.where(extents > 0, extents, 1))

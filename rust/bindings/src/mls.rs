@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use scatterfit_core::Result;
 use scatterfit_core::kernels::Weight;
 use scatterfit_core::local::{Request, SiteSet, Skip, Support, Tally};
-use scatterfit_core::mls::{self as core, Functional, Guard, Piecewise, robust};
+use scatterfit_core::mls::{self as core, Derivative, Guard, Piecewise, robust};
 
 #[derive(FromPyObject)]
 struct Settings {
@@ -47,9 +47,17 @@ enum Skipped<'py> {
     Within(f64),
 }
 
-/// The vectors along which to differentiate in turn.
-type Directions = Vec<Vec<f64>>;
+/// The dimension of the manifold with the sites' normals, and whether the metric is local.
+type Shape<'py> = (Option<usize>, Option<Input<'py>>, bool);
+/// The queries, and their normals.
+type Oriented<'a, 'py> = (&'a QueryBatch<'py>, Option<Input<'py>>);
+/// The terms of a sum, each with the vectors along which to differentiate in turn.
+type Products = Vec<Vec<Vec<f64>>>;
 type Counts = (usize, usize, usize);
+
+fn derivatives(wanted: Vec<Products>) -> Vec<Derivative> {
+    wanted.into_iter().map(Derivative).collect()
+}
 
 fn counts(tally: Tally) -> Counts {
     (tally.deficient, tally.empty, tally.undetermined)
@@ -62,7 +70,7 @@ impl Mls {
     fn answer<T: Send>(
         py: Python,
         call: Call,
-        batch: &QueryBatch,
+        (batch, normals): Oriented,
         skipped: Option<Skipped>,
         work: impl FnOnce(&scatterfit_core::runtime::Job, Request) -> Result<T> + Send,
     ) -> Outcome<T> {
@@ -72,7 +80,8 @@ impl Mls {
             Some(Skipped::Rows(rows)) => Skip::Rows(slice(rows)?),
             Some(Skipped::Within(distance)) => Skip::Within(*distance),
         };
-        let request = Request { queries: &queries, lists: batch.lists(), skip };
+        let normals = normals.as_ref().map(slice).transpose()?;
+        let request = Request { queries: &queries, lists: batch.lists(), skip, normals };
         call.run(py, |job| work(job, request))
     }
 }
@@ -84,16 +93,23 @@ impl Mls {
         py: Python,
         call: Call,
         index: &Index,
-        space: &Space,
+        space: (PyRef<Space>, Shape),
         values: Input,
         weights: Option<Input>,
         settings: Settings,
     ) -> Outcome<Self> {
         let (values, weights) = (slice(&values)?, weights.as_ref().map(slice).transpose()?);
+        let (space, (manifold, normals, is_local)) = space;
+        let normals = normals.as_ref().map(slice).transpose()?;
         let thinning = settings.thinning.clone().map(Into::into);
         let (index, space, settings) = (index.0.clone(), space.0.clone(), settings.to_core()?);
         call.run(py, |job| {
             let sites = SiteSet::new(job, index, values, weights)?;
+            let sites = match manifold {
+                Some(dims) => sites.on_manifold(dims, normals)?,
+                None if is_local => sites.stretched()?,
+                None => sites,
+            };
             core::Mls::new(job, sites.into(), space, settings, thinning).map(Self)
         })
     }
@@ -112,15 +128,13 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        batch: QueryBatch,
-        wanted: Vec<Directions>,
+        batch: (QueryBatch, Option<Input>),
+        wanted: Vec<Products>,
         skipped: Option<Skipped>,
         mut out: Output,
     ) -> Outcome<Counts> {
-        let wanted =
-            wanted.iter().map(|directions| Functional::derivative(self.0.basis(), directions));
-        let (wanted, out) = (wanted.collect::<Result<Vec<_>>>()?, slice_mut(&mut out)?);
-        Self::answer(py, call, &batch, skipped, |job, request| {
+        let (wanted, out) = (derivatives(wanted), slice_mut(&mut out)?);
+        Self::answer(py, call, (&batch.0, batch.1), skipped, |job, request| {
             self.0.evaluate(job, request, &wanted, out).map(counts)
         })
     }
@@ -129,14 +143,13 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        batch: QueryBatch,
-        directions: Directions,
+        batch: (QueryBatch, Option<Input>),
+        products: Products,
         mut sizes: Output<i64>,
     ) -> Outcome<()> {
-        let functional = Functional::derivative(self.0.basis(), &directions)?;
         let sizes = slice_mut(&mut sizes)?;
-        Self::answer(py, call, &batch, None, |job, request| {
-            self.0.operator_sizes(job, request, functional, sizes)
+        Self::answer(py, call, (&batch.0, batch.1), None, |job, request| {
+            self.0.operator_sizes(job, request, Derivative(products), sizes)
         })
     }
 
@@ -144,16 +157,17 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        batch: QueryBatch,
-        directions: Directions,
+        batch: (QueryBatch, Option<Input>),
+        products: Products,
         matrix: (Output, Output<i32>, Input<i64>),
     ) -> Outcome<Counts> {
-        let functional = Functional::derivative(self.0.basis(), &directions)?;
         let (mut factors, mut indices, indptr) = matrix;
         let (factors, indices, indptr) =
             (slice_mut(&mut factors)?, slice_mut(&mut indices)?, slice(&indptr)?);
-        Self::answer(py, call, &batch, None, |job, request| {
-            self.0.operator(job, request, functional, (indptr, indices, factors)).map(counts)
+        Self::answer(py, call, (&batch.0, batch.1), None, |job, request| {
+            self.0
+                .operator(job, request, Derivative(products), (indptr, indices, factors))
+                .map(counts)
         })
     }
 
@@ -161,13 +175,13 @@ impl Mls {
         &self,
         py: Python,
         call: Call,
-        batch: QueryBatch,
+        batch: (QueryBatch, Option<Input>),
         skipped: Option<Skipped>,
         condition: bool,
         mut out: Output,
     ) -> Outcome<()> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &batch, skipped, |job, request| {
+        Self::answer(py, call, (&batch.0, batch.1), skipped, |job, request| {
             self.0.diagnose(job, request, condition, out)
         })
     }
@@ -180,7 +194,7 @@ impl Mls {
         mut out: Output,
     ) -> Outcome<()> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &batch, None, |job, request| {
+        Self::answer(py, call, (&batch, None), None, |job, request| {
             self.0.surrounding_values(job, request, out)
         })
     }
@@ -193,7 +207,7 @@ impl Mls {
         mut out: Output,
     ) -> Outcome<Counts> {
         let out = slice_mut(&mut out)?;
-        Self::answer(py, call, &batch, None, |job, request| {
+        Self::answer(py, call, (&batch, None), None, |job, request| {
             self.0.polynomials(job, request, out).map(counts)
         })
     }
@@ -207,11 +221,12 @@ fn evaluate_piecewise(
     batch: QueryBatch,
     cells: (Vec<(f64, f64, usize)>, usize, f64),
     table: Input,
+    wanted: Vec<Products>,
     mut out: Output,
 ) -> Outcome<usize> {
     let piecewise = Piecewise::new(&cells.0, cells.1, slice(&table)?, cells.2)?;
     let (queries, out) = (batch.queries()?, slice_mut(&mut out)?);
-    call.run(py, |job| piecewise.evaluate(job, &queries, out))
+    call.run(py, |job| piecewise.evaluate(job, &queries, &derivatives(wanted), out))
 }
 
 #[pyfunction]

@@ -1,6 +1,7 @@
 """Moving least squares, and the models made of it."""
 
-from ._family import Diagnosis as Diagnosis, MlsFamily as MlsFamily
+from ._diagnosis import Diagnosis as Diagnosis
+from ._family import MlsFamily as MlsFamily
 from ._fit import MlsFit as MlsFit
 from ._models import MLS as MLS, Shepard as Shepard
 from ._piecewise import PiecewiseMLS as PiecewiseMLS

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,34 +13,23 @@ from ... import _core
 from ..._arrays import Floats, Integers, Targets, as_floats, as_sites
 from ..._checks import flag, whole_number
 from ..._runtime import call
+from ..._warnings import warn
 from ...grid import Grid
 from ...search import parse_searcher
 from .._base import Directions, Model, Part, Remarks, report
+from .._space import Space
+from .._state import saved_floats
 from .._support import geographic_extents
 from .._training_data import TrainingData
-from ._fit import MlsFit
+from ._diagnosis import Diagnosis
+from ._fit import Laplacian, MlsFit, check_order
+from ._normals import Oriented, OrientedTargets, as_normals, embed_normals
 from ._robust import robust_weights
 from ._settings import MlsSettings
+from ._stretch import mesh_aspect
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-class Diagnosis(NamedTuple):
-    """One number per query. Where there is no fit, `neighbors` is 0 and only `distance` is set."""
-
-    neighbors: NDArray[np.int64]
-    """The sites in the support."""
-    radius: Floats
-    """The radius of the support."""
-    distance: Floats
-    """The distance to the nearest site."""
-    degree: Floats
-    """The degree of the polynomials that the fit reproduces; a fraction where the guard blends."""
-    condition: Floats
-    """The 2-norm condition number of the normal equations at the full degree."""
-    amplification: Floats
-    """The most that errors of size 1 in the values can move the result; at least 1."""
 
 
 @dataclass(frozen=True)
@@ -62,23 +51,146 @@ class MlsFamily(Model[Weighed]):
     searcher: Any
 
     def fit(
-        self, points: ArrayLike, values: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        normals: ArrayLike | None = None,
     ) -> Self:
-        """Fit values, (N,) or (N, F) with NaN where missing, at points, (N, d) or (N,).
+        """Fit the model to measurements.
 
-        `sample_weight` multiplies each site's weight; a site of weight 0 is left out.
+        Parameters
+        ----------
+        points, values : array_like
+            See `Model.fit`.
+        sample_weight : array_like, (N,), optional
+            Multiplies each site's weight. A site of weight 0 is left out.
+        normals : array_like, (N, d), optional
+            For `manifold`: the outward normal at each site, of any length. A query's fit leaves
+            out the sites that face away from it, so the faces of a thin part stay apart.
+
+        Returns
+        -------
+        MLS or Shepard
+            This model.
         """
-        vars(self._fit(points, values, sample_weight)).pop("trials_", None)
+        # Work on a fresh model, so that bad normals leave this one as it was.
+        fresh = type(self)(**self.get_params())._fit(points, values, sample_weight)
+        if normals is not None:
+            fresh._orient(normals)
+        names = self._fitted_names | fresh._fitted_names
+        vars(self).update(vars(fresh), _fitted_names=names)
+        vars(self).pop("trials_", None)
         return self
 
-    def operator(self, queries: ArrayLike | Grid, derivative: ArrayLike | None = None) -> csr_array:
-        """The sparse (M, N) matrix for which `operator @ values` is `predict`.
+    def predict(
+        self,
+        queries: ArrayLike | Grid,
+        *,
+        derivative: ArrayLike | None = None,
+        tolerance: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """The fit, or one of its derivatives, at points or on a grid.
 
-        A row holds NaN where `predict` gives NaN. A Grid's rows are in C order.
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            A query with a NaN coordinate gives NaN. On a manifold, each stands for its nearest
+            point there.
+        derivative : sequence of int, or "laplacian", optional
+            The order along each axis, such as (1, 0).
+        tolerance : float or array_like, optional
+            See `Model.predict`.
+        normals : array_like, (M, d), optional
+            Which way each query faces, if `fit` had normals. By default a query takes the normal
+            of the face that it lies on, which is a guess where the part is thinner than its mesh.
+
+        Returns
+        -------
+        ndarray
+            (M,) or the grid's shape, followed by the shape of one value.
+        """
+        oriented: Any = queries if normals is None else Oriented(queries, normals)
+        return super().predict(oriented, derivative=derivative, tolerance=tolerance)
+
+    def gradient(
+        self, queries: ArrayLike | Grid, *, normals: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """The first derivatives along all axes, in one pass. On a manifold it is tangent to it.
+
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            As in `predict`.
+        normals : array_like, (M, d), optional
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray
+            The shape of `predict`, with a last axis of length d.
+        """
+        oriented: Any = Oriented(queries, normals)
+        return super().gradient(oriented)
+
+    def laplacian(
+        self, queries: ArrayLike | Grid, *, normals: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """The Laplacian, in one pass. On a manifold or the sphere it is Laplace-Beltrami's.
+
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            As in `predict`.
+        normals : array_like, (M, d), optional
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray
+            The shape of `predict`, per square unit of your coordinates, or per square metre.
+
+        Examples
+        --------
+        >>> from scatterfit import MLS
+        >>> angles = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
+        >>> circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        >>> model = MLS(degree=4, manifold=1).fit(circle, np.cos(3 * angles))
+        >>> model.laplacian([[1, 0]]).round(2)
+        array([-9.])
+        """
+        return self.predict(queries, derivative="laplacian", normals=normals)
+
+    def operator(
+        self,
+        queries: ArrayLike | Grid,
+        derivative: ArrayLike | None = None,
+        *,
+        normals: ArrayLike | None = None,
+    ) -> csr_array:
+        """The matrix for which ``operator @ values`` is `predict`.
+
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            A Grid's rows are in C order.
+        derivative : sequence of int, or "laplacian", optional
+            As in `predict`.
+        normals : array_like, (M, d), optional
+            As in `predict`.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, (M, N)
+            A row holds NaN where `predict` gives NaN. Without `derivative` each row sums to 1,
+            so the transpose carries loads from the queries to the sites and keeps their total.
         """
         from scipy.sparse import csr_array
 
-        targets, directions = self._targets(queries), self._directions(derivative)
+        targets = self._targets(Oriented(queries, normals))
+        directions = self._directions(derivative)
         for refused, cause in (
             (self._clip is not None, "clip is not linear in the values; fit without it"),
             (self.settings_["robust"], "robust weights depend on the values; fit without robust"),
@@ -96,14 +208,32 @@ class MlsFamily(Model[Weighed]):
         return csr_array((factors, indices, indptr), shape=(targets.count, self.n_sites_))
 
     def diagnose(
-        self, queries: ArrayLike | Grid, *, field: int = 0, condition: bool = True
+        self,
+        queries: ArrayLike | Grid,
+        *,
+        field: int = 0,
+        condition: bool = True,
+        normals: ArrayLike | None = None,
     ) -> Diagnosis:
         """How well the sites support the fit at each query.
 
-        `field` matters where fields have different sites. The condition number takes most of the
-        time; `condition=False` leaves it NaN.
+        Parameters
+        ----------
+        queries : array_like, (M, d), or Grid
+            As in `predict`.
+        field : int
+            Matters where the fields have values at different sites.
+        condition : bool
+            The condition number takes most of the time; False leaves it NaN.
+        normals : array_like, (M, d), optional
+            As in `predict`.
+
+        Returns
+        -------
+        Diagnosis
+            Arrays of the queries' shape.
         """
-        targets = self._targets(queries)
+        targets = self._targets(Oriented(queries, normals))
         field = whole_number("field", field, 0, self.n_fields_ - 1)
         mls = next(part for part in self._parts if field in part.columns).fit.mls
         table = mls.diagnose(targets, condition, self.threads)
@@ -123,6 +253,11 @@ class MlsFamily(Model[Weighed]):
         """Each value minus the fit without its site; NaN where the value is missing.
 
         What was resolved from all the data, such as `scale="auto"` or robust weights, stays.
+
+        Returns
+        -------
+        ndarray
+            The shape of the values.
         """
         self._require_fitted()
         residuals = np.full((self.n_sites_, self.n_fields_), np.nan)
@@ -193,34 +328,74 @@ class MlsFamily(Model[Weighed]):
     def _is_geographic(self) -> bool:
         return flag("geographic", self.geographic)
 
+    def _choose_space(self, training: TrainingData) -> Space:
+        return Space.for_meshes(vars(self), self._is_geographic(), training.points, training.bounds)
+
+    def _orient(self, normals: ArrayLike) -> None:
+        if self._space.manifold is None:
+            raise ValueError("normals tell the faces of a surface apart; use MLS(manifold=2)")
+        if self.settings_["robust"]:
+            raise ValueError(
+                "robust judges a site by all its neighbours, so it would strike out the other "
+                "face; leave out robust or normals"
+            )
+        units = embed_normals(as_normals(normals, (self.n_sites_,), self.n_dims_), self._space)
+        for number, part in enumerate(self._parts):
+            mls = part.fit.mls.with_normals(units[self._rows_of(part)[0]], self.threads)
+            self._parts[number] = replace(part, fit=replace(part.fit, mls=mls))
+
+    def _targets(self, queries: Any) -> Targets:
+        queries, normals = queries if isinstance(queries, Oriented) else (queries, None)
+        targets = super()._targets(queries)
+        if normals is None:
+            return targets
+        if self._first_fit.normals is None:
+            raise ValueError(
+                "the sites have no normals to compare these with; give fit normals too"
+            )
+        normals = as_normals(normals, targets.shape, self.n_dims_)
+        return OrientedTargets(targets, embed_normals(normals, self._space))
+
+    def _directions(self, derivative: Any) -> Directions:
+        if not isinstance(derivative, str) or derivative != "laplacian":
+            return super()._directions(derivative)
+        self._check_derivative(2)
+        return Laplacian(self._space.direction(axis) for axis in range(self.n_dims_))
+
     def _fits_fields_apart(self) -> bool:
         return self.settings_["robust"]
 
     def _check_derivative(self, order: int) -> None:
-        if order > self.degree_:
-            raise ValueError(
-                f"a derivative of order {order} needs a polynomial of that degree, but this model "
-                f"has degree {self.degree_}; use MLS(degree={order}) or higher"
-            )
+        check_order(order, self.degree_)
 
     def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
-        used = training.used_rows()
+        used, space, params = training.used_rows(), self._space, self.get_params()
+        if space.is_local and params["radius"] is not None:
+            raise ValueError(
+                'under scale="local" each query measures in its own cells, so no one radius '
+                "applies; set neighbors instead"
+            )
 
         def extents() -> Any:
             if self._space.geographic:
                 return geographic_extents(training.points[used])
+            if space.manifold is not None:
+                raise ValueError(
+                    'radius="uniform" is for sites that fill their box, and those of a manifold do '
+                    "not; give a number, or neighbors"
+                )
             low, high = _core.bounds(call(self.threads), sites[used])
             return np.subtract(high, low)
 
         count = len(sites[used])
         settings = MlsSettings.resolve(
-            self.get_params(), count, self._space.dims, extents, self._max_distance
+            params, count, space.fitted_dims, extents, self._max_distance, space.has_one_chart
         )
         return {**settings.to_dict(), "robust": flag("robust", self.robust)}
 
     def _mls_settings(self) -> MlsSettings:
-        return MlsSettings.from_dict(self.settings_, self._space.dims, self._max_distance)
+        return MlsSettings.from_dict(self.settings_, self._space.fitted_dims, self._max_distance)
 
     def _fit_part(self, sites: Floats, values: Floats, weights: Floats | None) -> Weighed:
         trust = None
@@ -232,7 +407,15 @@ class MlsFamily(Model[Weighed]):
                 self.searcher, self._space, self._mls_settings(), data, self.threads
             )
             weights = trust if weights is None else trust * weights
-        return self._weigh(self.searcher, sites, values, weights, trust)
+        fit = self._weigh(self.searcher, sites, values, weights, trust)
+        if self.scale is None and self._space.has_one_chart and not self._space.geographic:
+            kept = sites if fit.kept is None else sites[fit.kept]
+            if aspect := mesh_aspect(fit.mls.searcher, kept):
+                warn(
+                    f"the sites form cells that are {aspect:,.0f} times as long as they are "
+                    'thick, so a round support sees only one row of them; set scale="local"'
+                )
+        return fit
 
     def _weigh(
         self,
@@ -255,8 +438,10 @@ class MlsFamily(Model[Weighed]):
     ) -> Remarks:
         return fit.mls.evaluate(targets, wanted, out, self.threads)
 
-    def _fitted_sites(self, fit: Weighed) -> Floats:
-        return fit.mls.searcher._points()
+    def _fitted_sites(self, fit: Weighed) -> Floats | None:
+        # Refinement looks for detail only near the sites themselves, by plain distance.
+        is_plain = self._space.has_one_chart and self._space.periods is None
+        return fit.mls.searcher._points() if is_plain else None
 
     def _fixed_radius(self) -> float | None:
         return self.radius_
@@ -280,7 +465,7 @@ class MlsFamily(Model[Weighed]):
             "values": values,
             "weights": weights,
             "trust": fit.trust,
-        }
+        } | ({} if mls.normals is None else {"normals": mls.normals})
 
     def _fit_from_state(self, state: dict[str, Any], fields: int) -> Weighed:
         flag("robust", self.settings_["robust"])
@@ -292,4 +477,8 @@ class MlsFamily(Model[Weighed]):
         )
         if weights is not None and not ((weights >= 0) & (weights <= 1)).all():
             raise ValueError("the saved weights must lie between 0 and 1")
-        return self._weigh(state["searcher"], sites, values, weights, trust)
+        fit = self._weigh(state["searcher"], sites, values, weights, trust)
+        if "normals" not in state:
+            return fit
+        normals = saved_floats(state, "normals", *fit.mls.searcher.shape)
+        return replace(fit, mls=fit.mls.with_normals(normals, self.threads))

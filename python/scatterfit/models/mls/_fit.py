@@ -15,6 +15,7 @@ from ...search import PluginSearcher, QueryBatch, Searcher, build_searcher, quer
 from .._base import Directions, Remarks
 from .._space import Space
 from .._support import term_count
+from ._normals import OrientedTargets, normals_of
 from ._settings import MlsSettings
 
 # In the order in which the core counts them.
@@ -26,8 +27,33 @@ _REMARKS = (
 )
 
 
+class Laplacian(Directions):
+    """Directions whose second derivatives are summed, instead of being taken in turn."""
+
+
+def products_of(directions: Directions) -> list[Directions]:
+    """A derivative as the core takes it: a sum of derivatives along directions in turn."""
+    return [[own, own] for own in directions] if isinstance(directions, Laplacian) else [directions]
+
+
 def remarks_of(counts: tuple[int, int, int]) -> Remarks:
     return Counter(dict(zip(_REMARKS, counts, strict=True))) if any(counts) else Counter()
+
+
+def refuse_plugin(searcher: Searcher, option: str) -> None:
+    if isinstance(searcher, PluginSearcher):
+        raise ValueError(
+            f"with {option}, the search for a query goes on until it has found the right sites, "
+            f"but the plugin {searcher.name!r} is asked only once; use a built-in searcher"
+        )
+
+
+def check_order(order: int, degree: int) -> None:
+    if order > degree:
+        raise ValueError(
+            f"a derivative of order {order} needs a polynomial of that degree, but this model "
+            f"has degree {degree}; use MLS(degree={order}) or higher"
+        )
 
 
 @dataclass(frozen=True)
@@ -38,6 +64,7 @@ class MlsFit:
     space: Space
     fields: int
     weights: Floats | None
+    normals: Floats | None = None
 
     @classmethod
     def build(
@@ -52,8 +79,15 @@ class MlsFit:
         settings = settings.for_sites(len(data[0]), space.dims)
         radius = None if settings.radius is None else space.native.chord(settings.radius)
         index = build_searcher(
-            searcher, data[0], threads, radius=radius, neighbors=settings.neighbors
+            searcher,
+            data[0],
+            threads,
+            radius=radius,
+            neighbors=settings.neighbors,
+            periodic=space.periods,
         )
+        if space.is_local:
+            refuse_plugin(index, 'scale="local"')
         return cls.on_index(index, space, settings, data[1:], threads)
 
     @classmethod
@@ -64,11 +98,19 @@ class MlsFit:
         settings: MlsSettings,
         data: tuple[Floats, Floats | None],
         threads: int | None,
+        normals: Floats | None = None,
     ) -> Self:
         values, weights = data
-        how = call(threads, values.size)
-        native = _core.Mls(how, searcher._index, space.native, values, weights, settings)
-        return cls(searcher, native, settings, space, values.shape[1], weights)
+        if normals is not None:
+            refuse_plugin(searcher, "normals")
+        how, shape = call(threads, values.size), (space.manifold, normals, space.is_local)
+        native = _core.Mls(how, searcher._index, (space.native, shape), values, weights, settings)
+        return cls(searcher, native, settings, space, values.shape[1], weights, normals)
+
+    def with_normals(self, normals: Floats, threads: int | None) -> Self:
+        """With an embedded unit normal at each site."""
+        data = self.values(threads), self.weights
+        return self.on_index(self.searcher, self.space, self.settings, data, threads, normals)
 
     def with_settings(self, settings: MlsSettings, threads: int | None) -> Self:
         """The same index and data, which are not copied."""
@@ -88,7 +130,7 @@ class MlsFit:
         return values
 
     def call(self, threads: int | None, targets: Targets) -> Call:
-        terms = term_count(self.space.dims, self.settings.degree)
+        terms = term_count(self.space.fitted_dims, self.settings.degree)
         return call(threads, query_work(targets, self.searcher.shape[0] * terms * self.fields))
 
     def requests(
@@ -105,14 +147,16 @@ class MlsFit:
     def evaluate(
         self, targets: Targets, wanted: list[Directions], out: Floats, threads: int | None
     ) -> Remarks:
+        products = [products_of(own) for own in wanted]
         if not isinstance(self.searcher, PluginSearcher):
             # Only a plugin needs requests, which take longer than the fit at one query.
             whole, how = (targets.native, self.space.native, None), self.call(threads, targets)
-            return remarks_of(self.native.evaluate(how, whole, wanted, None, out))
+            oriented = whole, normals_of(targets, slice(None))
+            return remarks_of(self.native.evaluate(how, oriented, products, None, out))
         remarks: Remarks = Counter()
         for rows, batch in self.requests(targets):
             counts = self.native.evaluate(
-                self.call(threads, targets), batch, wanted, None, out[rows]
+                self.call(threads, targets), (batch, None), products, None, out[rows]
             )
             remarks += remarks_of(counts)
         return remarks
@@ -123,6 +167,8 @@ class MlsFit:
         """The fit at embedded points, each without the site of a given row, or without all sites
         within a given distance, or with all."""
         targets = Targets(sites, (len(sites),))
+        if self.normals is not None and isinstance(without, np.ndarray):
+            targets = OrientedTargets(targets, self.normals[without])
         spare: Integers | int = int(without is not None)
         if isinstance(without, float) and isinstance(self.searcher, PluginSearcher):
             spare = self.searcher.count_radius(sites, self.space.native.chord(without))
@@ -130,7 +176,11 @@ class MlsFit:
         for rows, batch in self.requests(targets, self.searcher._space, spare):
             skipped = without[rows] if isinstance(without, np.ndarray) else without
             counts = self.native.evaluate(
-                self.call(threads, targets), batch, [[]], skipped, out[rows]
+                self.call(threads, targets),
+                (batch, normals_of(targets, rows)),
+                [[[]]],
+                skipped,
+                out[rows],
             )
             remarks += remarks_of(counts)
         return out, remarks
@@ -150,7 +200,11 @@ class MlsFit:
         ):
             skipped = None if without is None else without[rows]
             self.native.diagnose(
-                self.call(threads, targets), batch, skipped, condition, table[rows]
+                self.call(threads, targets),
+                (batch, normals_of(targets, rows)),
+                skipped,
+                condition,
+                table[rows],
             )
         return table
 
@@ -165,10 +219,10 @@ class MlsFit:
         self, targets: Targets, directions: Directions, threads: int | None
     ) -> tuple[tuple[Floats, Integers, Integers], Remarks]:
         """The factors, indices and indptr of the matrix."""
-        indptr = np.zeros(targets.count + 1, np.int64)
+        indptr, products = np.zeros(targets.count + 1, np.int64), products_of(directions)
         for rows, batch in self.requests(targets):
-            how = self.call(threads, targets)
-            self.native.operator_sizes(how, batch, directions, indptr[1:][rows])
+            how, oriented = self.call(threads, targets), (batch, normals_of(targets, rows))
+            self.native.operator_sizes(how, oriented, products, indptr[1:][rows])
         total = int(np.cumsum(indptr, out=indptr)[-1])
         remedy = "use a smaller support, or fewer queries at a time"
         require_memory(12 * total, f"an operator with {total:,} entries", remedy)
@@ -177,8 +231,7 @@ class MlsFit:
             starts = indptr[rows.start : rows.stop + 1]
             own = slice(starts[0], starts[-1])
             matrix = factors[own], indices[own], starts - starts[0]
-            remarks += remarks_of(
-                self.native.operator(self.call(threads, targets), batch, directions, matrix)
-            )
+            how, oriented = self.call(threads, targets), (batch, normals_of(targets, rows))
+            remarks += remarks_of(self.native.operator(how, oriented, products, matrix))
         # SciPy would widen the indices to match a 64-bit indptr.
         return (factors, indices, indptr.astype(np.int32) if total < 2**31 else indptr), remarks

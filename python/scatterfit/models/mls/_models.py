@@ -8,26 +8,41 @@ from ._family import MlsFamily
 class MLS(MlsFamily):
     """Moving least squares: a weighted polynomial fit around each query.
 
-    The defaults suit real surveys: the support follows the density of the sites, and the degree
-    falls where they cannot carry it.
+    The defaults suit real surveys: the support follows the density of the sites, and widens
+    across gaps where the nearest ones cannot carry the polynomial.
 
     Parameters
     ----------
-    degree : of the local polynomial
-    radius : a fixed support; "uniform" is Zheng's rule for evenly spread sites
-    neighbors : the support reaches the k-th nearest site. With neither this nor `radius`, k is
-        chosen from the dimension and the degree.
-    weight : "wendland_c2", "wendland_c4", "wendland_c6", "wu_c4", "tricube", "gaussian",
+    degree : int
+        Of the local polynomial.
+    radius : float or "uniform", optional
+        A fixed support. "uniform" is Zheng's rule for evenly spread sites.
+    neighbors : int, optional
+        The support reaches the k-th nearest site. With neither this nor `radius`, k is chosen
+        from the dimension and the degree.
+    weight : str, optional
+        "wendland_c2", "wendland_c4", "wendland_c6", "wu_c4", "tricube", "gaussian",
         "inverse_distance" or "peaked". None is "wendland_c4" for a fixed radius, else "peaked".
-    guard : blend towards lower degrees where the fit would amplify the data. None is on, except
-        for a fixed radius.
-    robust : discount spikes and bad lines by iterated reweighting
-    geographic : columns are longitude and latitude in degrees, and distances are metres
-    searcher : a name, or a mapping of "name" and options
-    scale : None, "auto" (each axis's range), a length per axis to divide by, or a matrix
-    max_distance : queries farther than this from every site give NaN
-    clip : None, "data" or (low, high) bounds the predicted values
-    threads : None uses all cores; the result is the same for any number
+    guard : bool or "lower", optional
+        What to do where the fit would amplify the data. True widens the support, "lower" blends
+        towards lower degrees, and False does neither. None is True, except for a fixed radius.
+        With a fixed radius, `manifold` or ``scale="local"``, True lowers the degree too.
+    robust : bool
+        Discount spikes and bad lines by iterated reweighting.
+    geographic : bool
+        The columns are longitude and latitude in degrees, and distances are metres.
+    manifold : int, optional
+        The sites lie on a curve (1) or a surface (2). Queries are projected onto it, and
+        derivatives are taken along it.
+    periodic : float or sequence, optional
+        The period of each axis, with None for an open one, such as (360, None).
+    searcher : str or dict
+        A name, or a mapping of "name" and options.
+    scale : None, "auto", "local" or array_like
+        "local" measures distances in the cells around each query, for stretched meshes such as
+        boundary layers. For the others see `Model`.
+    max_distance, clip, threads
+        See `Model`.
 
     Examples
     --------
@@ -50,6 +65,8 @@ class MLS(MlsFamily):
         guard: bool | str | None = None,
         robust: bool = False,
         geographic: bool = False,
+        manifold: int | None = None,
+        periodic: Any = None,
         searcher: Any = "auto",
         scale: Any = None,
         max_distance: float | None = None,
@@ -62,9 +79,21 @@ class MLS(MlsFamily):
 class Shepard(MlsFamily):
     """Shepard's method: a weighted mean around each query, which never leaves the data's range.
 
-    It takes the parameters of `MLS` except for `degree`, and `power` (2 if None) for
-    `weight="inverse_distance"`. That weight is exactly distance^-power under a given `radius` or
-    `neighbors`; under the default support it fades out at the rim, so the surface has no steps.
+    Parameters
+    ----------
+    radius, neighbors, weight, guard, robust, geographic, periodic, searcher, scale
+        See `MLS`.
+    power : float, optional
+        For ``weight="inverse_distance"``; None is 2. That weight is exactly distance^-power under
+        a given `radius` or `neighbors`. Under the default support it fades out at the rim, so the
+        surface has no steps.
+    max_distance, clip, threads
+        See `Model`.
+
+    Examples
+    --------
+    >>> Shepard(periodic=360).fit([10, 350], [1, 3]).predict([0]).round(12)
+    array([2.])
     """
 
     _method = "shepard"
@@ -79,6 +108,7 @@ class Shepard(MlsFamily):
         guard: bool | str | None = None,
         robust: bool = False,
         geographic: bool = False,
+        periodic: Any = None,
         searcher: Any = "auto",
         scale: Any = None,
         max_distance: float | None = None,

@@ -17,7 +17,7 @@ from .._base import Directions, Model, Remarks, report
 from .._space import Space
 from .._support import term_count
 from .._training_data import TrainingData
-from ._fit import MlsFit, remarks_of
+from ._fit import MlsFit, check_order, products_of, remarks_of
 from ._settings import MlsSettings
 
 _NO_FIT = "are NaN: they lie beyond the cells, or in one with no site within the radius"
@@ -36,7 +36,25 @@ class PiecewiseMLS(Model[Table]):
     `fit` does all the solving, so `predict` is very fast. The surface has small steps between
     cells, and several times the error of `MLS`. Each cell fits in a ball of the support's radius.
 
-    Parameters are those of `MLS` with a fixed radius.
+    Derivatives are those of each cell's polynomial.
+
+    Parameters
+    ----------
+    degree : int
+        Of each cell's polynomial.
+    radius : float or "uniform"
+        Of the support. "uniform" is Zheng's rule for evenly spread sites.
+    weight, searcher
+        See `MLS`.
+    scale, max_distance, clip, threads
+        See `Model`.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).random((1000, 2))
+    >>> model = PiecewiseMLS().fit(points, points[:, 0] * points[:, 1])
+    >>> model.gradient([[0.5, 0.4]]).round(9)
+    array([[0.4, 0.5]])
     """
 
     _method = "piecewise_mls"
@@ -61,6 +79,9 @@ class PiecewiseMLS(Model[Table]):
     def searcher_name_(self) -> str:
         self._require_fitted()
         return self._parts[0].fit.searcher_name
+
+    def _check_derivative(self, order: int) -> None:
+        check_order(order, self.settings_["degree"])
 
     def _resolve(self, training: TrainingData, sites: Floats) -> dict[str, Any]:
         parse_searcher(self.searcher)
@@ -116,9 +137,9 @@ class PiecewiseMLS(Model[Table]):
         cells = self._axes(), self.settings_["degree"], self.settings_["radius"]
         batch = targets.native, self._space.native, None
         how = call(self.threads, out.size * fit.coefficients.shape[2])
-        return Counter(
-            {_NO_FIT: _core.evaluate_piecewise(how, batch, cells, fit.coefficients, out)}
-        )
+        products = [products_of(own) for own in wanted]
+        blank = _core.evaluate_piecewise(how, batch, cells, fit.coefficients, products, out)
+        return Counter({_NO_FIT: blank})
 
     def _fit_to_state(self, fit: Table) -> dict[str, Any]:
         return {"coefficients": fit.coefficients, "searcher_name": fit.searcher_name}

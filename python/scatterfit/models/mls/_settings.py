@@ -37,6 +37,7 @@ class MlsSettings:
         dims: int,
         extents: Callable[[], Iterable[float]],
         max_distance: float | None,
+        can_widen: bool = True,
     ) -> Self:
         """From a model's parameters, for `count` sites in a box with these extents."""
         degree = whole_number("degree", params.get("degree", 0), 0, _core.MAX_DEGREE)
@@ -70,7 +71,7 @@ class MlsSettings:
             raise ValueError(f'guard must be True or False, None, or "lower", not {guard!r}')
         lowers = isinstance(guard, str)
         guard = lowers or (radius is None if guard is None else flag("guard", guard))
-        widens = guard and not lowers and radius is None and degree > 0
+        widens = can_widen and guard and not lowers and radius is None and degree > 0
         if adaptive and widens:
             neighbors = min(neighbors, few_neighbors(dims, degree, count))
         return cls(

@@ -34,6 +34,7 @@ def tune(
     degrees: Sequence[int] | None = None,
     weights: Sequence[str] | None = None,
     sample: int = 20_000,
+    normals: ArrayLike | None = None,
 ) -> Tuned:
     """A fitted copy of an `MLS` or `Shepard` model, with the settings of least held-out error.
 
@@ -41,6 +42,26 @@ def tune(
     or shrinks until the error rises again; it is a radius if the model has one,
     and a number of neighbours otherwise. `trials_` lists the trials, best first. With several
     fields, `rmse` is relative to each field's standard deviation.
+
+    Parameters
+    ----------
+    model : MLS or Shepard
+        Its other keywords are kept. It need not be fitted, and is not changed.
+    points, values, sample_weight : array_like
+        As in `MLS.fit`.
+    degrees : sequence of int, optional
+        The degrees to try; by default 0 to 4, as far as there are sites for them.
+    weights : sequence of str, optional
+        The weights to try; by default "wendland_c4", "peaked" and "tricube".
+    sample : int
+        The most sites that a trial predicts.
+    normals : array_like, optional
+        As in `MLS.fit`.
+
+    Returns
+    -------
+    MLS or Shepard
+        Fitted to all the data.
     """
     if not isinstance(model, MlsFamily):
         raise TypeError(
@@ -51,9 +72,11 @@ def tune(
     if degrees is not None and "degree" not in params:
         raise ValueError("Shepard has no degree to choose; leave out degrees, or tune MLS")
     sample = whole_number("sample", sample, 1)
-    start = type(model)(**params).fit(points, values, sample_weight)
+    oriented = {} if normals is None else {"normals": normals}
+    start = type(model)(**params).fit(points, values, sample_weight, **oriented)
     judges = [_Judge(part.fit.mls, sample, start) for part in start._parts]
-    dims, count = start.n_dims_, max(judge.count for judge in judges)
+    space = start._space
+    dims, count = space.fitted_dims, max(judge.count for judge in judges)
     if degrees is None:
         most = min(_MAX_TERMS, max(1, count // 4)) if "degree" in params else 1
         degrees = [d for d in range(_MAX_DEGREE + 1) if term_count(dims, d) <= most]
@@ -64,7 +87,9 @@ def tune(
         raise ValueError("degrees and weights must each hold at least one to try")
 
     def trial(**changes: Any) -> dict[str, Any]:
-        settings = MlsSettings.resolve({**params, **changes}, count, dims, list, None)
+        settings = MlsSettings.resolve(
+            {**params, **changes}, count, dims, list, None, space.has_one_chart
+        )
         squares = np.concatenate([judge.mean_squares(settings) for judge in judges])
         return {**changes, "rmse": math.sqrt(squares.mean())}
 
@@ -75,6 +100,8 @@ def tune(
     def best_support(degree: int, weight: str, near: int) -> tuple[float, int]:
         def error(k: int) -> float:
             size = k if support == "neighbors" else max(judge.radius_holding(k) for judge in judges)
+            if support == "radius" and space.periods is not None:
+                size = min(size, min(space.periods) / 2)
             trials.append(trial(degree=degree, weight=weight, **{support: size}))
             return trials[-1]["rmse"]
 
@@ -96,7 +123,7 @@ def tune(
             "no setting could predict every held-out site; tune needs more distinct sites"
         )
     best = {name: value for name, value in trials[0].items() if name in params}
-    tuned = type(model)(**{**params, **best}).fit(points, values, sample_weight)
+    tuned = type(model)(**{**params, **best}).fit(points, values, sample_weight, **oriented)
     vars(tuned)["trials_"] = trials
     return tuned
 

@@ -14,6 +14,11 @@ pub enum Chart {
     Flat,
     /// East and north along these unit vectors, keeping the distance and the bearing.
     Sphere([[f64; 3]; 2]),
+    /// Along `dims` tangents of a manifold, and then heights over them. `facing` is the query's
+    /// unit normal, if the sites have normals.
+    Tangent { dims: usize, facing: Option<[f64; 3]> },
+    /// The difference of the coordinates times this matrix, which shortens no offset.
+    Metric([[f64; 3]; 3]),
 }
 
 impl Chart {

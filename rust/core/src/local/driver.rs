@@ -1,7 +1,10 @@
 //! The loop over the queries: finds and weighs their sites, and hands a method a vector of them.
 
-use super::{Finder, Found, Neighborhood, QueryGroup, Skip, Skips, Supports};
-use crate::geometry::{Block, Chart, Queries};
+use super::facing::normal_at;
+use super::metric::MetricSearch;
+use super::site_set::normal_in;
+use super::{Finder, Found, Neighborhood, QueryGroup, Shape, Skip, Skips, Support, Supports};
+use crate::geometry::{Block, Chart, Queries, is_usable};
 use crate::runtime::{Job, SharedF64};
 use crate::search::{Lists, SearchCursor};
 use crate::simd::lanes;
@@ -19,6 +22,8 @@ pub struct Request<'a> {
     pub queries: &'a Queries<'a>,
     pub lists: Option<&'a Lists>,
     pub skip: Skip<'a>,
+    /// A unit normal for each query, in rows, where the sites have normals.
+    pub normals: Option<&'a [f64]>,
 }
 
 /// Numbers of queries.
@@ -69,7 +74,7 @@ pub trait Method {
         &mut self,
         block: &Block,
         places: &[usize],
-        near: &[Neighborhood],
+        near: &mut [Neighborhood],
         out: &mut BlockOutput,
     ) -> Result<()>;
 
@@ -89,6 +94,7 @@ struct Worker<'a> {
     request: Request<'a>,
     finder: Finder<'a>,
     cursor: SearchCursor<'a>,
+    metrics: MetricSearch,
     group: Option<QueryGroup<'a>>,
     /// By lane: the single queries that have entered, and their sites.
     entered: Vec<usize>,
@@ -101,6 +107,17 @@ impl Supports {
         if let Skip::Rows(rows) = request.skip {
             ensure!(rows.len() == request.queries.len(), "there must be one site to skip a query");
         }
+        let (numbers, has_normals) =
+            (request.queries.len() * self.space.dims(), self.sites.normals().is_some());
+        ensure!(
+            request.normals.is_none_or(|all| has_normals && all.len() == numbers),
+            "there must be one normal a query, and normals at the sites too"
+        );
+        ensure!(
+            request.lists.is_none()
+                || !has_normals && !matches!(self.sites.shape, Shape::Stretched),
+            "normals and local metrics need a built-in searcher"
+        );
         self.sites.index.check(request.queries, request.lists)
     }
 
@@ -117,12 +134,15 @@ impl Supports {
         let (out, total, index) = (SharedF64::new(out), Mutex::default(), &*self.sites.index);
         let start = || {
             let method = method();
-            let in_groups = method.takes_groups() && QueryGroup::serves(self, request);
+            let in_groups = method.takes_groups()
+                && matches!(self.sites.shape, Shape::Solid)
+                && QueryGroup::serves(self, request);
             let worker = Worker {
                 supports: self,
                 request,
                 finder: Finder::new(self, request.skip),
                 cursor: SearchCursor::new(index, request.lists),
+                metrics: MetricSearch::default(),
                 group: in_groups.then(|| QueryGroup::new(self)),
                 entered: Vec::new(),
                 neighborhoods: (0..lanes()).map(|_| Neighborhood::default()).collect(),
@@ -189,21 +209,51 @@ impl Worker<'_> {
         Some(if is_loaded { method.fit_group(block, group, first, &mut self.out) } else { 0 })
     }
 
+    /// The search for one query, and the chart in which its sites are to be fitted.
+    #[inline]
+    fn find(&mut self, row: usize, center: &[f64]) -> (Found, Chart) {
+        let Self { supports, request, finder, cursor, .. } = self;
+        let sites = &*supports.sites;
+        match (&sites.shape, supports.support) {
+            (Shape::Solid, _) | (Shape::Stretched, Support::Radius(_)) => {
+                let chart = Chart::at(&supports.space, request.queries, row, center);
+                (finder.find(cursor, row, center), chart)
+            }
+            (Shape::Stretched, Support::Nearest(k)) => {
+                let (found, metric) = self.metrics.find((sites, finder), cursor, (row, center), k);
+                (found, Chart::Metric(metric))
+            }
+            (&Shape::Manifold { dims, normals: Some(ref normals) }, _) if is_usable(center) => {
+                let facing = match request.normals {
+                    Some(all) => normal_in(all, center.len(), row),
+                    None => normal_at((sites, normals), cursor, row, center),
+                };
+                let found = finder.find_facing(cursor, (row, center), (normals, &facing));
+                (found, Chart::Tangent { dims, facing: Some(facing) })
+            }
+            (&Shape::Manifold { dims, .. }, _) => {
+                (finder.find(cursor, row, center), Chart::Tangent { dims, facing: None })
+            }
+        }
+    }
+
     /// Searches for one query and, if it has sites, gives it the next lane.
     #[inline]
     fn enter(&mut self, block: &Block, place: usize, method: &mut impl Method) -> Result<()> {
         let (row, center) = (block.rows[place], block.center(place));
-        let found = self.finder.find(&mut self.cursor, row, center);
+        let (found, chart) = self.find(row, center);
         let Found::Sites(radius) = found else {
             self.out.tally.empty += usize::from(found == Found::Empty);
             return method.omit(row);
         };
         self.group.iter_mut().for_each(|group| group.observe(center, radius));
-        let Supports { sites, space, weight, .. } = self.supports;
-        let (lane, chart) =
-            (self.entered.len(), Chart::at(space, self.request.queries, row, center));
+        let (Supports { sites, weight, .. }, lane) = (self.supports, self.entered.len());
+        let positions = match chart {
+            Chart::Metric(_) => &self.metrics.positions,
+            _ => self.cursor.hits.positions(),
+        };
         let near = &mut self.neighborhoods[lane];
-        near.load((sites, *weight), self.cursor.hits.positions(), (center, &chart), radius);
+        near.load((sites, *weight), positions, (center, &chart), radius);
         method.enter(lane, near);
         self.entered.push(place);
         if near.len > LARGE_SUPPORT || self.entered.len() == self.neighborhoods.len() {
@@ -218,7 +268,7 @@ impl Worker<'_> {
             method.fit_entered(
                 block,
                 &self.entered,
-                &self.neighborhoods[..count],
+                &mut self.neighborhoods[..count],
                 &mut self.out,
             )?;
         }

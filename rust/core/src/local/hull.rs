@@ -1,5 +1,6 @@
 //! A polytope around the sites: their box, cut by their farthest reach in some fixed directions.
 //! It stands in for the convex hull, which it always holds, in any dimension.
+//! Along a periodic axis it has no end.
 
 use crate::Result;
 use crate::dispatch;
@@ -16,6 +17,7 @@ const BLOCK: usize = 128;
 pub struct Hull {
     bounds: Bounds,
     middle: Vec<f64>,
+    is_open: Vec<bool>,
     /// Unit vectors, an array for each axis.
     directions: Vec<f64>,
     /// From the middle.
@@ -27,11 +29,18 @@ pub struct Hull {
 impl Hull {
     /// `seeds` are the positions of some sites from all over; they only save time.
     pub fn around(job: &Job, index: &Index, bounds: &Bounds, seeds: &[u32]) -> Result<Self> {
-        let (sites, bounds) = (index.sites(), bounds.clone());
-        let middle =
+        let (sites, mut bounds) = (index.sites(), bounds.clone());
+        let middle: Vec<f64> =
             bounds.low.iter().zip(&bounds.high).map(|(low, high)| 0.5 * (low + high)).collect();
-        let (directions, reaches) = (directions(sites.dims()), vec![f64::MIN; DIRECTIONS]);
-        let mut hull = Self { bounds, middle, directions, reaches, extremes: vec![0; DIRECTIONS] };
+        let mut is_open = vec![true; sites.dims()];
+        let lengths = index.periods().map_or(&[][..], |periods| periods.lengths());
+        for (axis, length) in lengths.iter().enumerate().filter(|own| own.1.is_finite()) {
+            (bounds.low[axis], bounds.high[axis], is_open[axis]) =
+                (middle[axis] - 0.5 * length, middle[axis] + 0.5 * length, false);
+        }
+        let (directions, reaches) = (directions(&is_open), vec![f64::MIN; DIRECTIONS]);
+        let extremes = vec![0; DIRECTIONS];
+        let mut hull = Self { bounds, middle, is_open, directions, reaches, extremes };
         let mut seeded = (hull.reaches.clone(), hull.extremes.clone());
         seeds.iter().for_each(|&at| hull.stretch(sites, at as usize..at as usize + 1, &mut seeded));
         let parts = job.map(ranges(sites.len(), BLOCK << 10), |part| {
@@ -93,11 +102,15 @@ impl Hull {
         });
     }
 
+    fn open_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.is_open.len()).filter(|&axis| self.is_open[axis])
+    }
+
     /// How far a point lies beyond the farthest face; 0 inside.
     pub fn excess(&self, point: &[f64]) -> f64 {
         let Bounds { low, high } = &self.bounds;
         let beyond_box =
-            (0..point.len()).map(|axis| (low[axis] - point[axis]).max(point[axis] - high[axis]));
+            self.open_axes().map(|axis| (low[axis] - point[axis]).max(point[axis] - high[axis]));
         let beyond_box = beyond_box.fold(0.0, f64::max);
         dispatch!(|isa| {
             let mut most = [isa.splat(beyond_box); 4];
@@ -120,7 +133,8 @@ impl Hull {
     /// A squared distance from a point that no site exceeds, and that varies smoothly with it.
     pub fn square_reach(&self, point: &[f64]) -> f64 {
         let halves = crate::geometry::square_distance(&self.middle, &self.bounds.low);
-        2.0 * (crate::geometry::square_distance(point, &self.middle) + halves)
+        let offsets = self.open_axes().map(|axis| point[axis] - self.middle[axis]);
+        2.0 * (offsets.map(|x| x * x).sum::<f64>() + halves)
     }
 
     pub fn middle(&self) -> &[f64] {
@@ -131,6 +145,9 @@ impl Hull {
     pub fn corners(&self, index: &Index) -> Vec<Vec<u32>> {
         let (sites, mut cursor, mut extremes) =
             (index.sites(), SearchCursor::new(index, None), self.extremes.clone());
+        if self.open_axes().next().is_none() {
+            return Vec::new();
+        }
         extremes.sort_unstable();
         extremes.dedup();
         let at_corner = |&position: &u32| {
@@ -147,9 +164,11 @@ impl Hull {
 }
 
 /// Evenly spread in two and three dimensions, and none along a row of a lattice, where sites tie.
-fn directions(dims: usize) -> Vec<f64> {
+/// They have no part along an axis that is not open.
+fn directions(is_open: &[bool]) -> Vec<f64> {
     use std::f64::consts::{E, TAU};
-    let mut all = vec![0.0; dims * DIRECTIONS];
+    let open: Vec<usize> = (0..is_open.len()).filter(|&axis| is_open[axis]).collect();
+    let (dims, mut all) = (open.len(), vec![0.0; is_open.len() * DIRECTIONS]);
     for at in 0..DIRECTIONS {
         let share = (at as f64 + E.recip()) / DIRECTIONS as f64;
         let (height, turn) = (2.0 * share - 1.0, TAU * at as f64 * 0.618_033_988_749_895 + 1.0);
@@ -162,7 +181,7 @@ fn directions(dims: usize) -> Vec<f64> {
                 .collect(),
         };
         let length = own.iter().map(|x| x * x).sum::<f64>().sqrt();
-        own.iter().enumerate().for_each(|(axis, x)| all[axis * DIRECTIONS + at] = x / length);
+        open.iter().zip(&own).for_each(|(axis, x)| all[axis * DIRECTIONS + at] = x / length);
     }
     all
 }

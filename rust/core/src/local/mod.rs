@@ -2,8 +2,10 @@
 
 mod cells;
 mod driver;
+mod facing;
 mod hull;
 mod levels;
+mod metric;
 mod neighborhood;
 mod query_group;
 mod sample;
@@ -18,5 +20,5 @@ pub use levels::{Level, Levels, Thinning};
 pub use neighborhood::Neighborhood;
 pub use query_group::{MIN_QUERIES, QueryGroup, Skips};
 pub use sample::Sample;
-pub use site_set::SiteSet;
+pub use site_set::{Shape, SiteSet};
 pub use support::{Finder, Found, Skip, Support, Supports};

@@ -1,9 +1,22 @@
 //! Indexed sites with their values and sample weights.
 
-use crate::Result;
+use super::facing::Normal;
 use crate::runtime::{Buffer, Job};
 use crate::search::Index;
+use crate::simd::Isa;
+use crate::{Result, ensure};
+use pulp::Scalar;
 use std::sync::Arc;
+
+/// How the sites lie in their space.
+pub enum Shape {
+    /// They fill it, and one metric serves everywhere.
+    Solid,
+    /// They fill it with stretched cells, which a local metric follows.
+    Stretched,
+    /// They lie on a curve or surface. Unit normals, by position, keep its faces apart.
+    Manifold { dims: usize, normals: Option<Vec<Normal>> },
+}
 
 /// Values and weights are by position in the index.
 pub struct SiteSet {
@@ -12,6 +25,7 @@ pub struct SiteSet {
     /// `fields` numbers a site.
     pub values: Buffer<f64>,
     pub weights: Option<Buffer<f64>>,
+    pub shape: Shape,
 }
 
 impl SiteSet {
@@ -26,7 +40,43 @@ impl SiteSet {
         let values = index.sites().reorder(job, values, fields)?;
         let weights = weights.filter(|weights| weights.iter().any(|&weight| weight != 1.0));
         let weights = weights.map(|weights| index.sites().reorder(job, weights, 1)).transpose()?;
-        Ok(Self { index, fields, values, weights })
+        Ok(Self { index, fields, values, weights, shape: Shape::Solid })
+    }
+
+    pub fn stretched(self) -> Result<Self> {
+        ensure!(self.index.sites().dims() <= 3, "a local metric needs at most 3 coordinates");
+        Ok(Self { shape: Shape::Stretched, ..self })
+    }
+
+    /// On a manifold of `dims` dimensions. The unit normals are by row.
+    pub fn on_manifold(self, dims: usize, normals: Option<&[f64]>) -> Result<Self> {
+        let sites = self.index.sites();
+        let width = sites.dims();
+        ensure!((1..width).contains(&dims), "a manifold has fewer dimensions than its space");
+        ensure!(
+            normals.is_none_or(|all| width <= 3 && all.len() == width * sites.len()),
+            "there must be one normal per site, in at most 3 dimensions"
+        );
+        let by_position =
+            |all| sites.rows().iter().map(|&row| normal_in(all, width, row as usize)).collect();
+        let normals = normals.map(by_position);
+        Ok(Self { shape: Shape::Manifold { dims, normals }, ..self })
+    }
+
+    pub(super) fn normals(&self) -> Option<&[Normal]> {
+        if let Shape::Manifold { normals, .. } = &self.shape { normals.as_deref() } else { None }
+    }
+
+    /// From a point of at most three coordinates to the nearest image of a site.
+    pub(super) fn offset(&self, position: u32, point: &[f64]) -> [f64; 3] {
+        let mut offset = [0.0; 3];
+        for (axis, (own, x)) in offset.iter_mut().zip(point).enumerate() {
+            *own = self.index.sites().column(axis)[position as usize] - x;
+            if let Some(periods) = self.index.periods() {
+                *own = periods.nearest_image(axis, Scalar.splat(*own)).sum();
+            }
+        }
+        offset
     }
 
     pub fn weight(&self, position: u32) -> f64 {
@@ -38,4 +88,9 @@ impl SiteSet {
         let value = |position, field| self.values[position * self.fields + field];
         self.index.sites().restore(job, self.fields, value, out)
     }
+}
+
+/// One of the normals that lie in rows of `width` numbers.
+pub(super) fn normal_in(all: &[f64], width: usize, row: usize) -> Normal {
+    std::array::from_fn(|axis| if axis < width { all[row * width + axis] } else { 0.0 })
 }

@@ -1,6 +1,7 @@
 //! Which sites a query's fit uses.
 
-use super::SiteSet;
+use super::facing::{Normal, cosine};
+use super::{Shape, SiteSet};
 use crate::geometry::{Space, is_usable};
 use crate::kernels::Weight;
 use crate::search::SearchCursor;
@@ -9,6 +10,10 @@ use std::sync::Arc;
 
 /// With few sites, the farthest lies at most this far out in the support, so that it counts.
 const MIN_STRETCH: f64 = 1.2;
+/// The sites that face a query's way are sought among at most this many times as many.
+const MAX_FACING_SEARCH: usize = 81;
+/// A smaller cosine between two normals is a right angle but for rounding.
+const MIN_COSINE: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Support {
@@ -29,6 +34,11 @@ pub struct Supports {
 }
 
 impl Supports {
+    /// Of the local polynomials.
+    pub fn dims(&self) -> usize {
+        if let Shape::Manifold { dims, .. } = self.sites.shape { dims } else { self.space.dims() }
+    }
+
     pub fn checked(self) -> Result<Self> {
         let dims = self.sites.index.sites().dims();
         ensure!(self.space.embedded_dims() == dims, "the sites do not belong to this space");
@@ -38,6 +48,12 @@ impl Supports {
         };
         ensure!(is_valid, "the radius must be positive and finite, and neighbors at least 1");
         ensure!(self.max_distance.is_none_or(|x| x >= 0.0), "max_distance must not be negative");
+        let is_suited = match (&self.sites.shape, &self.space, self.support) {
+            (Shape::Solid, ..) => true,
+            (_, Space::Sphere, _) | (Shape::Stretched, _, Support::Radius(_)) => false,
+            (Shape::Stretched | Shape::Manifold { .. }, ..) => true,
+        };
+        ensure!(is_suited, "the shape of the sites does not suit this space or support");
         Ok(self)
     }
 }
@@ -119,6 +135,52 @@ impl<'a> Finder<'a> {
                 None => return Found::Empty,
             },
         };
+        self.judge(cursor, radius)
+    }
+
+    /// As `find`, among the sites whose normals are within 90° of the query's.
+    pub(super) fn find_facing(
+        &self,
+        cursor: &mut SearchCursor,
+        (query, center): (usize, &[f64]),
+        (normals, facing): (&[Normal], &Normal),
+    ) -> Found {
+        let faces = |at: u32, _: f64| cosine(&normals[at as usize], facing) > MIN_COSINE;
+        let k = match self.support {
+            Support::Nearest(k) => k,
+            Support::Radius(radius) => {
+                cursor.measure(query, center, self.square);
+                self.leave_out(cursor, query);
+                cursor.hits.retain(faces);
+                return self.judge(cursor, radius);
+            }
+        };
+        let mut sought = k;
+        loop {
+            let Some(radius) = self.nearest(cursor, query, center, sought) else {
+                return Found::Empty;
+            };
+            let found = cursor.hits.len();
+            cursor.hits.retain(faces);
+            let count = cursor.hits.len();
+            if count == found {
+                return self.judge(cursor, radius);
+            }
+            if count > k || sought >= normals.len().min(k.saturating_mul(MAX_FACING_SEARCH)) {
+                let mut squares = cursor.hits.squares().to_vec();
+                let Some(last) = k.min(count).checked_sub(1) else { return Found::Empty };
+                let rim = *squares.select_nth_unstable_by(last, f64::total_cmp).1;
+                cursor.hits.keep_within(rim);
+                return self.judge(cursor, rim.sqrt() * self.stretch(k, count));
+            }
+            sought *= 3;
+        }
+    }
+
+    /// What the hits of a support with this radius amount to.
+    #[inline]
+    fn judge(&self, cursor: &SearchCursor, radius: f64) -> Found {
+        let limited = self.is_limited();
         if cursor.hits.is_empty() {
             return if self.max_square <= self.square { Found::Unwanted } else { Found::Empty };
         }
@@ -145,14 +207,21 @@ impl<'a> Finder<'a> {
         let limit = cursor.nearest(query, center, k.min(available) + skipped)?;
         cursor.hits.keep_within(limit);
         self.leave_out(cursor, query);
-        if available > k {
-            return Some(space.distance(limit));
-        }
-        let stretch = ((k as f64 + 1.0) / available as f64).powf(1.0 / space.dims() as f64);
-        Some(space.distance(limit) * stretch.max(MIN_STRETCH))
+        Some(space.distance(limit) * self.stretch(k, available))
     }
 
-    fn leave_out(&self, cursor: &mut SearchCursor, query: usize) {
+    /// The radius of a support of `k` sites, over the distance to the last that is available.
+    #[inline]
+    pub(super) fn stretch(&self, k: usize, available: usize) -> f64 {
+        if available > k {
+            return 1.0;
+        }
+        ((k as f64 + 1.0) / available as f64)
+            .powf(1.0 / self.supports.dims() as f64)
+            .max(MIN_STRETCH)
+    }
+
+    pub(super) fn leave_out(&self, cursor: &mut SearchCursor, query: usize) {
         match self.skip {
             Skip::None => {}
             Skip::Rows(own) => {

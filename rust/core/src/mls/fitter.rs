@@ -8,7 +8,7 @@ use super::single_query::SingleFit;
 use super::widening::{Source, Widener};
 use crate::Result;
 use crate::geometry::Block;
-use crate::local::{BlockOutput, Method, Neighborhood, QueryGroup, Request};
+use crate::local::{BlockOutput, Method, Neighborhood, QueryGroup, Request, SiteSet};
 use crate::runtime::Job;
 use crate::simd::MAX_LANES;
 
@@ -29,6 +29,26 @@ pub(super) struct Stencil {
 }
 
 impl Stencil {
+    /// From the factors of a derivative for a support of radius 1. Returns whether there are any.
+    pub fn fill(
+        &mut self,
+        sites: &SiteSet,
+        near: &Neighborhood,
+        order: usize,
+        factors: Option<&mut [f64]>,
+    ) -> bool {
+        let rows = sites.index.sites().rows();
+        self.radius = near.radius;
+        self.entries.clear();
+        self.entries.extend(near.positions().iter().map(|&at| (rows[at as usize], f64::NAN)));
+        let Some(factors) = factors else { return false };
+        // What rounding left of the exact sum goes to one site, as `apply` does in effect.
+        factors[near.heaviest()] += f64::from(order == 0) - factors.iter().sum::<f64>();
+        let scale = (0..order).fold(1.0, |scale, _| scale / near.radius);
+        self.entries.iter_mut().zip(factors).for_each(|(entry, factor)| entry.1 = *factor * scale);
+        true
+    }
+
     /// Sums the factors of each row, and gives the largest what all lack of `total`.
     pub fn merge(&mut self, total: f64) {
         self.entries.sort_by_key(|entry| entry.0);
@@ -59,7 +79,13 @@ pub(super) enum Output<'a> {
 }
 
 impl Output<'_> {
-    fn condition(self, model: &Mls, normal: &Normal, lane: usize, near: &Neighborhood) -> f64 {
+    /// The query of this row has no fit.
+    pub fn omit(self, row: usize) -> Result<()> {
+        let Self::Stencils { consume, .. } = self else { return Ok(()) };
+        consume(row, None, &mut [])
+    }
+
+    pub fn condition(self, model: &Mls, normal: &Normal, lane: usize, near: &Neighborhood) -> f64 {
         match self {
             Self::Stencils { with_condition: true, .. } if model.basis.terms() == 1 => 1.0,
             Self::Stencils { with_condition: true, .. } if near.tied => f64::INFINITY,
@@ -133,17 +159,10 @@ impl<'a> Fitter<'a> {
 
     /// Returns whether it was determined.
     fn fill_stencil(&mut self, near: &Neighborhood) -> bool {
-        let (number, rows) = (self.wanted.numbers[0], self.model.sites().index.sites().rows());
-        let own = &mut self.stencil;
-        (own.radius, own.degree) = (near.radius, self.single.effective_degree());
-        own.entries.clear();
-        own.entries.extend(near.positions().iter().map(|&at| (rows[at as usize], f64::NAN)));
-        let Some(factors) = self.single.stencil(number, near, false) else { return false };
-        // What rounding left of the exact sum goes to one site, as `apply` does in effect.
-        factors[near.heaviest()] += f64::from(number == VALUE) - factors.iter().sum::<f64>();
-        let scale = self.wanted.functionals[number].per_unit(near.radius);
-        own.entries.iter_mut().zip(factors).for_each(|(entry, factor)| entry.1 = *factor * scale);
-        true
+        let number = self.wanted.numbers[0];
+        self.stencil.degree = self.single.effective_degree();
+        let factors = self.single.stencil(number, near, false);
+        self.stencil.fill(self.model.sites(), near, self.wanted.functionals[number].order, factors)
     }
 }
 
@@ -189,9 +208,10 @@ impl Method for Fitter<'_> {
         &mut self,
         block: &Block,
         places: &[usize],
-        near: &[Neighborhood],
+        near: &mut [Neighborhood],
         out: &mut BlockOutput,
     ) -> Result<()> {
+        let near = &*near;
         if self.model.basis.degree() > 0 {
             self.single.normal.factor();
         }
@@ -247,7 +267,6 @@ impl Method for Fitter<'_> {
     }
 
     fn omit(&mut self, row: usize) -> Result<()> {
-        let Output::Stencils { consume, .. } = self.output else { return Ok(()) };
-        consume(row, None, &mut [])
+        self.output.omit(row)
     }
 }

@@ -6,6 +6,58 @@ use crate::{Result, ensure};
 /// The number of the value among a call's functionals.
 pub(super) const VALUE: usize = 0;
 
+/// A sum of derivatives of one order, each along some vectors in turn. The Laplacian is that of
+/// the second derivatives along the axes.
+#[derive(Clone, Debug)]
+pub struct Derivative(pub Vec<Vec<Vec<f64>>>);
+
+impl Derivative {
+    /// That of order 0.
+    pub fn value() -> Self {
+        Self(vec![Vec::new()])
+    }
+
+    pub(super) fn products(&self) -> &[Vec<Vec<f64>>] {
+        &self.0
+    }
+
+    pub(super) fn order(&self) -> usize {
+        self.0.first().map_or(0, Vec::len)
+    }
+
+    pub(super) fn check(&self, dims: usize, degree: usize) -> Result<()> {
+        let order = self.order();
+        ensure!(
+            order <= degree,
+            "a derivative of order {order} needs a degree of at least {order}"
+        );
+        let fits = |own: &Vec<Vec<f64>>| own.len() == order && own.iter().all(|x| x.len() == dims);
+        ensure!(!self.0.is_empty() && self.0.iter().all(fits), "mismatched directions");
+        Ok(())
+    }
+}
+
+/// Adds to `factors`, by monomial, those of the derivative along each direction in turn.
+pub(super) fn add_product<'d>(
+    basis: &Basis,
+    directions: impl Iterator<Item = &'d [f64]>,
+    scratch: &mut [f64],
+    factors: &mut [f64],
+) {
+    scratch.fill(0.0);
+    scratch[0] = 1.0;
+    for (done, direction) in directions.enumerate() {
+        for term in basis.terms_of(done) {
+            let share = std::mem::take(&mut scratch[term]);
+            for (axis, step) in direction.iter().enumerate() {
+                scratch[basis.raised(term, axis)] +=
+                    share * step * f64::from(basis.exponents(term)[axis] + 1);
+            }
+        }
+    }
+    factors.iter_mut().zip(scratch).for_each(|(factor, own)| *factor += *own);
+}
+
 /// What to take of the local polynomial: a sum of its Taylor coefficients of one order.
 #[derive(Clone, Debug)]
 pub struct Functional {
@@ -25,26 +77,12 @@ impl Functional {
         Self { order, coefficients, size: 1.0, terms: basis.terms_up_to(order) }
     }
 
-    /// The derivative along each of these vectors in turn; none gives the value.
-    pub fn derivative(basis: &Basis, directions: &[Vec<f64>]) -> Result<Self> {
-        let order = directions.len();
-        ensure!(
-            order <= basis.degree(),
-            "a derivative of order {order} needs a degree of at least {order}"
-        );
-        ensure!(
-            directions.iter().all(|direction| direction.len() == basis.dims()),
-            "mismatched directions"
-        );
-        let mut coefficients = Self::coefficient(basis, 0).coefficients;
-        for (done, direction) in directions.iter().enumerate() {
-            for term in basis.terms_of(done) {
-                let share = std::mem::take(&mut coefficients[term]);
-                for (axis, step) in direction.iter().enumerate() {
-                    coefficients[basis.raised(term, axis)] +=
-                        share * step * f64::from(basis.exponents(term)[axis] + 1);
-                }
-            }
+    pub fn derivative(basis: &Basis, derivative: &Derivative) -> Result<Self> {
+        derivative.check(basis.dims(), basis.degree())?;
+        let (order, mut coefficients) = (derivative.order(), vec![0.0; basis.terms()]);
+        let mut scratch = coefficients.clone();
+        for product in derivative.products() {
+            add_product(basis, product.iter().map(Vec::as_slice), &mut scratch, &mut coefficients);
         }
         let size = coefficients.iter().map(|x| x.abs()).sum();
         Ok(Self { order, size, coefficients, terms: basis.terms_up_to(order) })

@@ -8,16 +8,20 @@ use crate::simd::{Isa, Vector};
 /// Trust falls from 1 to 0 as the amplification rises from its allowance to this many times that.
 const FADE: f64 = 1.3;
 
+/// Models that cannot widen, but are meant for meshes, allow this many times more. Their edges
+/// and corners then keep the full degree.
+pub(super) const LAX: f64 = 8.0;
+
 pub(super) struct Allowances {
     /// By degree.
     allowances: Vec<f64>,
 }
 
 impl Allowances {
-    pub fn new(basis: &Basis) -> Self {
+    pub fn new(basis: &Basis, laxness: f64) -> Self {
         Self {
             allowances: (0..=basis.degree())
-                .map(|degree| allowance(basis.dims(), degree))
+                .map(|degree| laxness * allowance(basis.dims(), degree))
                 .collect(),
         }
     }

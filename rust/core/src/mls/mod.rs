@@ -9,7 +9,9 @@
 //! `moments` sums G, `normal` solves it in lanes, `rank_revealing` redoes the doubtful ones, and
 //! `stencil` forms the factors. `single_query` and `query_group` both run these steps.
 //! Where the sites do not carry the fit, `widening` looks farther, or `guard` lowers the degree.
+//! `charted` fits on manifolds and in local metrics.
 
+mod charted;
 mod fitter;
 mod functional;
 mod guard;
@@ -27,7 +29,7 @@ mod stencil;
 mod tests;
 mod widening;
 
-pub use functional::Functional;
+pub use functional::{Derivative, Functional};
 pub use model::{Guard, Mls, Settings};
 pub use outputs::DIAGNOSTICS;
 pub use piecewise::Piecewise;

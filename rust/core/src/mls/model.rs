@@ -1,12 +1,12 @@
 //! A fitted model: the sites, the settings, and the tables that follow from them.
 
-use super::guard::Allowances;
+use super::guard::{Allowances, LAX};
 use super::moments::Moments;
 use super::widening::{WideSites, Widening};
 use crate::Result;
 use crate::geometry::Space;
 use crate::kernels::{Basis, Weight};
-use crate::local::{SiteSet, Support, Supports, Thinning};
+use crate::local::{Shape, SiteSet, Support, Supports, Thinning};
 use crate::runtime::Job;
 use std::sync::Arc;
 
@@ -66,15 +66,19 @@ impl Mls {
         wide: impl FnOnce(&Basis) -> Result<Arc<WideSites>>,
     ) -> Result<Self> {
         let Settings { degree, support, weight, guard, max_distance } = settings;
-        let basis = Basis::checked(space.dims(), degree)?;
         let supports = Supports { sites, space, support, weight, max_distance }.checked()?;
+        let basis = Basis::checked(supports.dims(), degree)?;
         let (allowances, widening) = match (guard, support) {
             (Guard::Off, _) => (None, None),
+            // Widening takes all levels in one chart.
+            _ if !matches!(supports.sites.shape, Shape::Solid) => {
+                (Some(Allowances::new(&basis, LAX)), None)
+            }
             (Guard::Widen, Support::Nearest(k)) if degree > 0 => {
                 let k = k.min(supports.sites.index.sites().len());
                 (None, Some(Widening::new(wide(&basis)?, &supports, &basis, k)))
             }
-            (Guard::Lower | Guard::Widen, _) => (Some(Allowances::new(&basis)), None),
+            (Guard::Lower | Guard::Widen, _) => (Some(Allowances::new(&basis, 1.0)), None),
         };
         Ok(Self { supports, moments: Moments::new(&basis), basis, allowances, widening })
     }

@@ -1,9 +1,10 @@
 //! What a call can ask of the fits: numbers, the matrix that gives them, or their quality.
 
+use super::charted::{ChartedFitter, needed_coefficients};
 use super::fitter::{Consumer, Fitter, Output, Wanted};
 use super::functional::VALUE;
-use super::{Functional, Mls};
-use crate::local::{Finder, Found, Request, Tally};
+use super::{Derivative, Functional, Mls};
+use crate::local::{Finder, Found, Request, Shape, Tally};
 use crate::runtime::{Job, SharedF64, SharedI32, SharedI64};
 use crate::{Result, ensure};
 
@@ -11,7 +12,28 @@ use crate::{Result, ensure};
 pub const DIAGNOSTICS: usize = 5;
 
 impl Mls {
+    fn is_charted(&self) -> bool {
+        !matches!(self.sites().shape, Shape::Solid)
+    }
+
     fn run(
+        &self,
+        job: &Job,
+        request: Request,
+        asked: &[Derivative],
+        output: Output,
+        out: (usize, &mut [f64]),
+    ) -> Result<Tally> {
+        if self.is_charted() {
+            let needed = needed_coefficients(self, asked)?;
+            let method = || ChartedFitter::new(self, (asked, &needed), output);
+            return self.supports.fit_all(job, request, out, method);
+        }
+        let asked = asked.iter().map(|derivative| Functional::derivative(&self.basis, derivative));
+        self.run_functionals(job, request, &asked.collect::<Result<Vec<_>>>()?, output, out)
+    }
+
+    fn run_functionals(
         &self,
         job: &Job,
         request: Request,
@@ -33,7 +55,7 @@ impl Mls {
         &self,
         job: &Job,
         request: Request,
-        wanted: &[Functional],
+        wanted: &[Derivative],
         out: &mut [f64],
     ) -> Result<Tally> {
         self.run(job, request, wanted, Output::Values, (self.sites().fields * wanted.len(), out))
@@ -42,9 +64,16 @@ impl Mls {
     /// Fills `out` with the local polynomials in powers of (x − query), by query, field and term.
     /// What the sites do not determine is 0, and an empty support gives NaN.
     pub fn polynomials(&self, job: &Job, request: Request, out: &mut [f64]) -> Result<Tally> {
+        ensure!(!self.is_charted(), "these polynomials have no common axes");
         let terms = 0..self.basis.terms();
         let all: Vec<_> = terms.map(|term| Functional::coefficient(&self.basis, term)).collect();
-        self.run(job, request, &all, Output::Coefficients, (self.sites().fields * all.len(), out))
+        self.run_functionals(
+            job,
+            request,
+            &all,
+            Output::Coefficients,
+            (self.sites().fields * all.len(), out),
+        )
     }
 
     /// The entries in each row of the operator: the sites of the support, or one NaN.
@@ -52,20 +81,20 @@ impl Mls {
         &self,
         job: &Job,
         request: Request,
-        functional: Functional,
+        derivative: Derivative,
         sizes: &mut [i64],
     ) -> Result<()> {
         self.supports.check(request)?;
         ensure!(sizes.len() == request.queries.len(), "there must be one size per query");
         let (finder, sizes) = (Finder::new(&self.supports, request.skip), SharedI64::new(sizes));
-        if self.widening.is_some() {
-            // Only the fit tells how far a support widens.
+        if self.widening.is_some() || self.is_charted() {
+            // Only the fit tells how far a support widens, or which sites a chart takes.
             let consume: &Consumer = &|row, stencil, _| {
                 sizes.set(row, stencil.map_or(1, |own| own.entries.len() as i64));
                 Ok(())
             };
             let output = Output::Stencils { with_condition: false, consume };
-            return self.run(job, request, &[functional], output, (0, &mut [])).map(drop);
+            return self.run(job, request, &[derivative], output, (0, &mut [])).map(drop);
         }
         let index = &self.sites().index;
         index.for_each_query(job, request.queries, request.lists, |cursor, (), row, center| {
@@ -81,7 +110,7 @@ impl Mls {
         &self,
         job: &Job,
         request: Request,
-        functional: Functional,
+        derivative: Derivative,
         (indptr, indices, factors): (&[i64], &mut [i32], &mut [f64]),
     ) -> Result<Tally> {
         crate::search::check_indptr(indptr, request.queries.len(), indices.len())?;
@@ -96,7 +125,7 @@ impl Mls {
             Ok(())
         };
         let output = Output::Stencils { with_condition: false, consume };
-        self.run(job, request, &[functional], output, (0, &mut []))
+        self.run(job, request, &[derivative], output, (0, &mut []))
     }
 
     /// Fills `DIAGNOSTICS` numbers a query. The condition number is NaN if not wanted.
@@ -119,8 +148,7 @@ impl Mls {
             ]);
             Ok(())
         };
-        let (value, output) =
-            (Functional::coefficient(&self.basis, 0), Output::Stencils { with_condition, consume });
+        let (value, output) = (Derivative::value(), Output::Stencils { with_condition, consume });
         self.run(job, request, &[value], output, (DIAGNOSTICS, out)).map(drop)
     }
 }

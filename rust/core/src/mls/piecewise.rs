@@ -1,7 +1,8 @@
 //! Piecewise MLS after Li and others: one fit at the centre of each cell of a lattice.
 
+use super::{Derivative, Functional};
 use crate::geometry::{Block, Queries, is_usable};
-use crate::kernels::Basis;
+use crate::kernels::{Basis, term_count};
 use crate::runtime::{Aligned, Job, SharedF64};
 use crate::simd::{Isa, MAX_LANES};
 use crate::{Result, dispatch, ensure};
@@ -16,6 +17,13 @@ pub struct Piecewise<'a> {
     fields: usize,
     /// Queries farther than this outside the cells give NaN.
     reach: f64,
+}
+
+/// A result is the sum of such parts: a factor times a cell's coefficient times a monomial.
+struct Part {
+    factor: f64,
+    term: usize,
+    monomial: usize,
 }
 
 impl<'a> Piecewise<'a> {
@@ -34,16 +42,26 @@ impl<'a> Piecewise<'a> {
         Ok(Self { basis, axes, table, fields: table.len() / size, reach })
     }
 
-    /// Fills `out`, by query and field. Returns how many usable queries have no fit.
-    pub fn evaluate(&self, job: &Job, queries: &Queries, out: &mut [f64]) -> Result<usize> {
+    /// Fills `out`, by query, field and derivative. Returns how many usable queries have no fit.
+    pub fn evaluate(
+        &self,
+        job: &Job,
+        queries: &Queries,
+        wanted: &[Derivative],
+        out: &mut [f64],
+    ) -> Result<usize> {
         ensure!(
             queries.space().embedded_dims() == self.axes.len(),
             "the queries and the cells differ in dimension"
         );
-        ensure!(out.len() == queries.len() * self.fields, "the output has the wrong size");
+        ensure!(
+            out.len() == queries.len() * self.fields * wanted.len(),
+            "the output has the wrong size"
+        );
+        let wanted = wanted.iter().map(|own| self.parts(own)).collect::<Result<Vec<_>>>()?;
         let (out, blank) = (SharedF64::new(out), AtomicUsize::new(0));
         queries.for_each_block(job, None, Aligned::default, |scratch, block| {
-            let found = dispatch!(|isa| self.evaluate_block(isa, block, scratch, out));
+            let found = dispatch!(|isa| self.evaluate_block(isa, block, &wanted, scratch, out));
             blank.fetch_add(
                 found - block.iter().filter(|(_, point)| !is_usable(point)).count(),
                 Relaxed,
@@ -53,12 +71,33 @@ impl<'a> Piecewise<'a> {
         Ok(blank.into_inner())
     }
 
+    /// A derivative of the polynomial at u: the coefficient of uᵝ in Σ pₐ (x + u)ᵅ is
+    /// Σ C(α, β) pₐ xᵅ⁻ᵝ.
+    fn parts(&self, derivative: &Derivative) -> Result<Vec<Part>> {
+        let (basis, mut parts) = (&self.basis, Vec::new());
+        let Functional { coefficients, order, .. } = Functional::derivative(basis, derivative)?;
+        for taken in basis.terms_of(order).filter(|&term| coefficients[term] != 0.0) {
+            for monomial in (0..basis.terms_up_to(basis.degree() - order)).rev() {
+                let (left, right) = (basis.exponents(monomial), basis.exponents(taken));
+                let binomials =
+                    left.iter().zip(right).map(|(&a, &b)| term_count(a.into(), b.into()) as f64);
+                parts.push(Part {
+                    term: basis.position(|axis| left[axis] + right[axis]),
+                    monomial,
+                    factor: coefficients[taken] * binomials.product::<f64>(),
+                });
+            }
+        }
+        Ok(parts)
+    }
+
     /// Takes one query in each lane, and returns how many are NaN.
     #[inline(always)]
     fn evaluate_block<S: Isa>(
         &self,
         isa: S,
         block: &Block,
+        wanted: &[Vec<Part>],
         scratch: &mut Aligned,
         out: SharedF64,
     ) -> usize {
@@ -87,21 +126,26 @@ impl<'a> Piecewise<'a> {
                 let (parent, axis) = self.basis.factors(term);
                 (isa.load(monomials, parent) * isa.load(offsets, axis)).store(monomials, term);
             }
+            let width = self.fields * wanted.len();
             for field in 0..self.fields {
-                let mut sum = isa.zero();
-                for term in (0..terms).rev() {
-                    let coefficient = isa.build(
-                        #[inline(always)]
-                        |lane| self.table[starts[lane] + field * terms + term],
-                    );
-                    sum = coefficient.mul_add(isa.load(monomials, term), sum);
+                for (slot, parts) in (field * wanted.len()..).zip(wanted) {
+                    let mut sum = isa.zero();
+                    for part in parts {
+                        let coefficient = isa.build(
+                            #[inline(always)]
+                            |lane| self.table[starts[lane] + field * terms + part.term],
+                        );
+                        sum = coefficient
+                            .mul_add(isa.load(monomials, part.monomial) * part.factor, sum);
+                    }
+                    let sums = sum.to_array();
+                    if slot == 0 {
+                        blank += sums[..rows.len()].iter().filter(|x| x.is_nan()).count();
+                    }
+                    rows.iter()
+                        .zip(sums)
+                        .for_each(|(row, value)| out.set(row * width + slot, value));
                 }
-                if field == 0 {
-                    blank += sum.to_array()[..rows.len()].iter().filter(|x| x.is_nan()).count();
-                }
-                rows.iter()
-                    .zip(sum.to_array())
-                    .for_each(|(row, value)| out.set(row * self.fields + field, value));
             }
         }
         blank

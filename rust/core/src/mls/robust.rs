@@ -134,7 +134,7 @@ impl Method for Sectors<'_> {
         &mut self,
         _: &Block,
         places: &[usize],
-        near: &[Neighborhood],
+        near: &mut [Neighborhood],
         out: &mut BlockOutput,
     ) -> Result<()> {
         places.iter().zip(near).for_each(|(&place, near)| out.at(place)[0] = self.level(near));

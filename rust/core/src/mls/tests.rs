@@ -1,4 +1,4 @@
-use super::{Functional, Guard, Mls, Settings};
+use super::{Derivative, Guard, Mls, Settings};
 use crate::geometry::{Points, Queries, Space, square_distance};
 use crate::kernels::{Basis, Weight};
 use crate::local::{MIN_QUERIES, Request, SiteSet, Skip, Support};
@@ -56,10 +56,11 @@ fn every_instruction_set_and_shape_equals_a_plain_solve() {
         let mut padded = walk.clone();
         padded.resize(MIN_QUERIES * dims, f64::NAN);
         let queries = Queries::points(Points::new(&padded, dims).unwrap(), &space).unwrap();
-        let request = Request { queries: &queries, lists: None, skip: Skip::None };
+        let request = Request { queries: &queries, lists: None, skip: Skip::None, normals: None };
         Level::test_each(|| {
             let mut found = vec![0.0; 2 * MIN_QUERIES];
-            let wanted = [0, 1].map(|term| Functional::coefficient(&basis, term));
+            let along_x = (0..basis.dims()).map(|axis| f64::from(axis == 0)).collect();
+            let wanted = [Derivative::value(), Derivative(vec![vec![along_x]])];
             let tally = model.evaluate(&job, request, &wanted, &mut found).unwrap();
             assert_eq!(tally.grouped > 0, dims <= 3 && crate::simd::lanes() > 1);
             for (found, expected) in found.iter().zip(&expected) {

@@ -1,13 +1,16 @@
 //! A query's sites, shifted, scaled and weighed, in arrays that vector code can stream.
 
+mod charts;
+
 use super::sample::load_pair;
 use super::weighing::weigh;
 use super::{Sample, SiteSet};
-use crate::geometry::{Chart, EARTH_RADIUS, along_sphere};
+use crate::geometry::{Chart, EARTH_RADIUS, MAX_DIMS, along_sphere};
 use crate::kernels::Weight;
 use crate::runtime::{Aligned, reserve};
 use crate::simd::{Isa, MAX_LANES, Vector, known, padded};
 use crate::{by_dims, dispatch};
+use charts::Frame;
 
 /// Ones and then zeros: a window on it blanks the padding.
 static REAL: [f64; 4 * MAX_LANES] = {
@@ -30,9 +33,13 @@ pub struct Neighborhood {
     /// Σ w without and with the sample weights.
     pub plain_weight: f64,
     pub total_weight: f64,
+    pub frame: Frame,
     positions: Vec<u32>,
     offsets: Aligned,
     weights: Aligned,
+    /// Further factors on the weights, if there are any.
+    tapers: Aligned,
+    is_tapered: bool,
     /// The values and their weighted mean, if there is one field.
     values: Aligned,
     mean: f64,
@@ -85,14 +92,41 @@ impl Neighborhood {
         self.positions.extend_from_slice(positions);
         self.positions.extend_from_slice(&[positions[0]; 2 * MAX_LANES]);
         let scale = (1.0 / radius).min(f64::MAX);
+        self.is_tapered = false;
         match chart {
-            Chart::Flat => by_dims!(center.len(), self.gather(set, center, scale)),
+            Chart::Flat | Chart::Tangent { .. } if set.index.periods().is_none() => {
+                by_dims!(center.len(), self.gather(set, center, scale))
+            }
+            Chart::Flat | Chart::Tangent { .. } => {
+                self.gather_images(set, center);
+                dispatch!(|isa| self.rescale(isa, center.len(), scale));
+            }
+            Chart::Metric(metric) => {
+                self.gather_images(set, center);
+                self.apply_metric(center.len(), metric);
+                dispatch!(|isa| self.rescale(isa, center.len(), scale));
+            }
             Chart::Sphere(frame) => {
                 self.gather::<3>(set, center, 0.5 / EARTH_RADIUS);
                 dispatch!(|isa| self.flatten(isa, frame, scale));
             }
         }
+        if let Chart::Tangent { facing: Some(facing), .. } = chart {
+            set.normals().inspect(|normals| self.fade_by_facing(normals, facing));
+        }
         dispatch!(|isa| self.weigh(isa, set, weight));
+        if let Chart::Tangent { dims, .. } = *chart {
+            self.lay_flat(center.len(), dims, set.normals());
+        }
+    }
+
+    /// Gathers unscaled offsets, which in a periodic box lead to the nearest images.
+    fn gather_images(&mut self, set: &SiteSet, center: &[f64]) {
+        let wrapped = &mut [0.0; MAX_DIMS][..center.len()];
+        wrapped.copy_from_slice(center);
+        set.index.periods().inspect(|periods| periods.wrap(wrapped));
+        by_dims!(center.len(), self.gather(set, wrapped, 1.0));
+        set.index.periods().inspect(|periods| self.wrap(periods, self.radius));
     }
 
     fn gather<const D: usize>(&mut self, set: &SiteSet, center: &[f64], scale: f64) {
@@ -177,6 +211,9 @@ impl Neighborhood {
     fn weigh<S: Isa>(&mut self, isa: S, set: &SiteSet, weight: Weight) {
         let (weights, values) = (&mut self.weights[..self.padded], &self.values[..self.padded]);
         weight.apply(isa, weights);
+        if self.is_tapered {
+            weights.iter_mut().zip(&*self.tapers).for_each(|(weight, taper)| *weight *= taper);
+        }
         self.tied = self.radius == 0.0;
         loop {
             if self.tied {
