@@ -1,8 +1,7 @@
-"""scatterfit beside its rivals, as the Markdown table of docs/performance.md.
+"""scatterfit beside its rivals, as the Markdown tables of docs/performance.md.
 
-python benchmarks/compare.py [CONTEST...]
+python benchmarks/compare.py [--one-core] [CASE...]
 
-Each contest runs on all cores, then with AVX2 if the processor has more, then on one core.
 The two sides take turns, and each keeps its least time of up to five. Use an idle machine.
 """
 
@@ -14,34 +13,31 @@ import sys
 import warnings
 
 import numpy as np
-from measuring import rmse, timed
-from rivals import CONTESTS
+from jobs import JOBS, print_job
+from measuring import SHIP_TRACKS, in_turns, rmse, rounded, shared_rmse
+from rivals import CONTESTS, EQUAL, ON_SHIP_TRACKS
 
 import scatterfit as sf
 
 THREAD_SETTINGS = ("SCATTERFIT_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
-# A side takes no further turn once it has used this many seconds.
-ALLOWANCE = 3
 
 
 def hold(name, alone):
     """The seconds of each side, and how good their answers are."""
     warnings.simplefilter("ignore", sf.ScatterfitWarning)
     _, contest, *arguments = CONTESTS[name]
-    ours, rival, truth = contest(*arguments)
-    times, answers = {call: [] for call in ([ours] if alone else [ours, rival])}, {}
-    for _ in range(5):
-        for call in (call for call, taken in times.items() if sum(taken) < ALLOWANCE):
-            seconds, answers[call] = timed(call)
-            times[call].append(seconds)
-    if alone:
-        quality = ""
-    elif truth is None:
-        np.testing.assert_allclose(answers[ours], answers[rival], rtol=0, atol=1e-8)
-        quality = "equal"
+    ours, rival, judge = contest(*arguments)
+    times, answers = in_turns([ours] if alone else [ours, rival])
+    if alone or judge is None:
+        return [*times, ""]
+    if judge is EQUAL:
+        np.testing.assert_allclose(*answers, rtol=0, atol=1e-8)
+        return [*times, EQUAL]
+    if callable(judge):
+        errors = shared_rmse([judge(answer) for answer in answers])
     else:
-        quality = ", ".join(f"{rmse(answer, truth):.0e}" for answer in answers.values())
-    return [*map(min, times.values()), quality]
+        errors = [rmse(answer, judge) for answer in answers]
+    return [*times, ", ".join(f"{error:.0f}" if error > 10 else f"{error:.0e}" for error in errors)]
 
 
 def in_new_process(name, *flags, **environment):
@@ -53,31 +49,46 @@ def in_new_process(name, *flags, **environment):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def row(name):
+def row(name, one_core):
     ours, rival, quality = in_new_process(name)
-    narrow = "n/a"
+    cells = {"Case": f"`{name}`", "Rival": CONTESTS[name][0]}
+    cells |= {"Ours": f"{ours:.3f} s", "Theirs": f"{rival:.2f} s"}
+    cells["Ratio"] = f"**{rounded(rival / ours)}**"
     if sf.instruction_set() == "avx512":
-        narrow = f"{rival / in_new_process(name, '--alone', SCATTERFIT_SIMD='avx2')[0]:.1f}"
-    ours_1, rival_1, _ = in_new_process(name, **dict.fromkeys(THREAD_SETTINGS, "1"))
-    cells = [f"{ours:.3f} s", f"{rival:.2f} s", f"**{rival / ours:.1f}**", narrow]
-    return [f"`{name}`", CONTESTS[name][0], *cells, f"{rival_1 / ours_1:.1f}", quality]
+        narrow, _ = in_new_process(name, "--alone", SCATTERFIT_SIMD="avx2")
+        cells["With AVX2"] = rounded(rival / narrow)
+    if one_core:
+        ours, rival, _ = in_new_process(name, **dict.fromkeys(THREAD_SETTINGS, "1"))
+        cells["On one core"] = rounded(rival / ours)
+    return cells | {"RMSE of each": quality}
+
+
+def print_tables(cases, one_core):
+    print(f"{os.cpu_count()} cores, {sf.instruction_set()}\n")
+    if not SHIP_TRACKS.exists() and (left := set(cases) & {*ON_SHIP_TRACKS, "job-ships"}):
+        print(f"Left out, as SCATTERFIT_DATA has no {SHIP_TRACKS.name}:", *sorted(left), "\n")
+        cases = [name for name in cases if name not in left]
+    for number, name in enumerate(name for name in cases if name in CONTESTS):
+        cells = row(name, one_core)
+        if number == 0:
+            print(f"| {' | '.join(cells)} |\n{'|---' * len(cells)}|")
+        print(f"| {' | '.join(cells.values())} |", flush=True)
+    for name in cases:
+        if name in JOBS:
+            print_job(name)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, epilog=" ".join(CONTESTS))
-    parser.add_argument("contests", nargs="*", default=list(CONTESTS))
+    names = [*CONTESTS, *JOBS]
+    parser = argparse.ArgumentParser(description=__doc__, epilog=" ".join(names))
+    parser.add_argument("cases", nargs="*", default=names)
+    parser.add_argument("--one-core", action="store_true", help="repeat each contest on one core")
     parser.add_argument("--here", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--alone", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if unknown := set(options.contests) - set(CONTESTS):
-        parser.error(f"there is no contest {min(unknown)}; choose from {', '.join(CONTESTS)}")
+    if unknown := set(options.cases) - set(names):
+        parser.error(f"there is no case {min(unknown)}; choose from {', '.join(names)}")
     if options.here:
-        print(json.dumps(hold(*options.contests, options.alone)))
+        print(json.dumps(hold(*options.cases, options.alone)))
     else:
-        print(f"{os.cpu_count()} cores, {sf.instruction_set()}\n")
-        print(
-            "| Contest | Rival | Ours | Theirs | Ratio | With AVX2 | On one core | RMSE of each |"
-        )
-        print("|---" * 8 + "|")
-        for name in options.contests:
-            print(f"| {' | '.join(row(name))} |", flush=True)
+        print_tables(options.cases, options.one_core)

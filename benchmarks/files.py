@@ -23,6 +23,11 @@ import rasterio
 
 SCATTERFIT = [sys.executable, "-m", "scatterfit"]
 SIDE, CELLS = 4000.0, 4000
+# Every core, and the compression that scatterfit uses.
+GDAL_OPTIONS = (
+    "-q --config GDAL_NUM_THREADS ALL_CPUS -co TILED=YES -co COMPRESS=DEFLATE -co PREDICTOR=3 "
+    "-co ZLEVEL=1 -co NUM_THREADS=ALL_CPUS"
+)
 LAYER = """<OGRVRTDataSource><OGRVRTLayer name="sites"><SrcDataSource>sites.csv</SrcDataSource>
 <GeometryField encoding="PointFromColumns" x="x" y="y" z="z"/></OGRVRTLayer></OGRVRTDataSource>"""
 
@@ -97,11 +102,7 @@ def gdal() -> None:
     mine, peak, said = ours()
     print(said.splitlines()[-1])
     print(f"scatterfit: {mine:.1f} s, peak {peak / 1e9:.2f} GB, RMSE {error('ours.tif'):.2g}")
-    options = (
-        f"-q --config GDAL_NUM_THREADS ALL_CPUS -txe 0 {SIDE} -tye 0 {SIDE} "
-        f"-outsize {CELLS} {CELLS} -co TILED=YES -co COMPRESS=DEFLATE -co PREDICTOR=3 "
-        "-co ZLEVEL=1 -co NUM_THREADS=ALL_CPUS"
-    )
+    options = f"{GDAL_OPTIONS} -txe 0 {SIDE} -tye 0 {SIDE} -outsize {CELLS} {CELLS}"
     # About 20 sites lie within the radius, so that hardly a cell is left empty.
     for method in ("linear", "invdistnn:radius=10:max_points=12"):
         seconds, peak, _ = measure(

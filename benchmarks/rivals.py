@@ -1,11 +1,12 @@
 """The contests of compare.py. Each sets up its data, and returns our call, the rival's call, and
-the truth that both approximate, or None where both are exact and must agree."""
+how to judge their answers: by the truth that both approximate, by a function that gives an
+answer's errors, EQUAL where both are exact, or None where they do different work."""
 
 import os
 from functools import cache, partial
 
 import numpy as np
-from measuring import exponents, franke, halton, unit_lattice
+from measuring import exponents, franke, halton, read_off, ship_tracks, unit_lattice
 from scipy import interpolate
 from scipy.spatial import KDTree
 
@@ -13,6 +14,7 @@ import scatterfit as sf
 
 THREADS = int(os.environ.get("SCATTERFIT_THREADS", os.cpu_count() or 1))
 MILLION = 1_000_000
+EQUAL = "equal"
 
 
 def uniform(count, dims, margin=0.0):
@@ -40,7 +42,7 @@ def against_numba(dims, degree):
     # On the very arrays that are timed: numba compiles again for another layout.
     numba_mls.predict(sites, values, queries[:5], radius, degree)
     ours = running(sf.MLS(degree=degree, radius=radius), sites, values, queries)
-    return ours, partial(numba_mls.predict, sites, values, queries, radius, degree), None
+    return ours, partial(numba_mls.predict, sites, values, queries, radius, degree), EQUAL
 
 
 @cache
@@ -156,7 +158,7 @@ def against_blas(dims, count):
             [*map(fit, queries, tree.query_ball_point(queries, radius, workers=THREADS))]
         )
 
-    return running(sf.MLS(degree=3, radius=radius), sites, values, queries), rival, None
+    return running(sf.MLS(degree=3, radius=radius), sites, values, queries), rival, EQUAL
 
 
 def against_griddata(count, side, method):
@@ -164,6 +166,49 @@ def against_griddata(count, side, method):
     values = franke(sites)
     rival = partial(interpolate.griddata, sites, values, queries, method)
     return running(sf.MLS(), sites, values, queries), rival, franke(queries)
+
+
+def on_a_grid(sites, values, side, tolerance):
+    """Our call and griddata's, and the grid. The tolerance is a share of the values' range."""
+    grid = sf.Grid(np.column_stack([sites.min(axis=0), sites.max(axis=0)]), shape=side)
+    nodes = tuple(np.meshgrid(*grid.axes, indexing="ij"))
+    tolerance = tolerance and tolerance * np.ptp(values)
+    return (
+        lambda: sf.MLS().fit(sites, values).predict(grid, tolerance=tolerance),
+        partial(interpolate.griddata, sites, values, nodes),
+        grid,
+    )
+
+
+def few_sites(tolerance):
+    sites, checks = uniform(1000, 2), uniform(100_000, 2, 0.1)
+    *calls, grid = on_a_grid(sites, franke(sites), 2000, tolerance)
+    return *calls, lambda answer: read_off(answer, grid.bounds, checks) - franke(checks)
+
+
+def ships(side, tolerance):
+    kept, hidden = ship_tracks()
+    *calls, grid = on_a_grid(kept[:, :2], kept[:, 2], side, tolerance)
+    return *calls, lambda answer: read_off(answer, grid.bounds, hidden[:, :2]) - hidden[:, 2]
+
+
+def one_query():
+    """A whole fit for each query, against SciPy's search for as many sites."""
+    sites, queries = uniform(100_000, 2), uniform(3000, 2)[:, None]
+    model, tree = sf.MLS().fit(sites, franke(sites)), KDTree(sites)
+    return (
+        lambda: [model.predict(query) for query in queries],
+        lambda: [tree.query(query, model.neighbors_) for query in queries],
+        None,
+    )
+
+
+def robust():
+    """Noise of 0.01, and a spike of 5 at one site in a hundred."""
+    sites, queries, rng = uniform(300_000, 2), unit_lattice(1000, 2), np.random.default_rng(0)
+    values = franke(sites) + rng.normal(0, 0.01, len(sites)) + 5 * (rng.random(len(sites)) < 0.01)
+    models = sf.MLS(robust=True), sf.MLS()
+    return *(running(model, sites, values, queries) for model in models), franke(queries)
 
 
 def against_rbf_interpolator(dims):
@@ -185,7 +230,7 @@ def against_pykdtree(name, dims):
     return (
         lambda: sf.make_searcher(name, sites).query_knn(query, 1).distances.ravel(),
         lambda: pykdtree.kdtree.KDTree(sites).query(query)[0],
-        None,
+        EQUAL,
     )
 
 
@@ -200,7 +245,7 @@ def against_nanoflann(dims):
         lists = tree.query_ball_point(queries, radius**2, False, THREADS)
         return np.fromiter(map(len, lists), int)
 
-    return lambda: np.diff(searcher.query_radius(queries, radius).indptr), rival, None
+    return lambda: np.diff(searcher.query_radius(queries, radius).indptr), rival, EQUAL
 
 
 def against_scipy_tree(dims, count, k, calls=1):
@@ -210,7 +255,7 @@ def against_scipy_tree(dims, count, k, calls=1):
     return (
         lambda: np.ravel([searcher.query_knn(batch, k).distances for batch in batches]),
         lambda: np.ravel([tree.query(batch, k, workers=workers)[0] for batch in batches]),
-        None,
+        EQUAL,
     )
 
 
@@ -221,7 +266,7 @@ def against_matrix_products(dims):
     return (
         lambda: sf.make_searcher("auto", sites).query_knn(queries, 10).distances,
         lambda: NearestNeighbors(algorithm="brute").fit(sites).kneighbors(queries, 10)[0],
-        None,
+        EQUAL,
     )
 
 
@@ -242,10 +287,17 @@ CONTESTS = {
     "pu-3d": ("`RBFInterpolator`", against_rbf_interpolator, 3),
     "build-goctree": ("pykdtree", against_pykdtree, "goctree", 2),
     "build-kdtree": ("pykdtree", against_pykdtree, "kdtree", 3),
-    "radius-2d": ("nanoflann", against_nanoflann, 2),
-    "radius-3d": ("nanoflann", against_nanoflann, 3),
+    "radius-2d": ("nanoflann, through napf", against_nanoflann, 2),
+    "radius-3d": ("nanoflann, through napf", against_nanoflann, 3),
     "knn-2d": ("SciPy's `KDTree`", against_scipy_tree, 2, 200_000, 32),
-    "few-sites": ("`griddata`, linear", against_griddata, 1000, 2000, "linear"),
+    "few-sites": ("`griddata`, linear", few_sites, 1e-4),
+    "few-sites-exact": ("`griddata`, linear", few_sites, None),
+    "ships": ("`griddata`, linear", ships, 1000, None),
+    "fine-grid": ("`griddata`, linear", ships, 4000, 1e-3),
+    "fine-grid-exact": ("`griddata`, linear", ships, 4000, None),
+    "robust": ("Our plain fit", robust),
+    "one-query": ("SciPy's `KDTree`", one_query),
     "single-queries": ("SciPy's `KDTree`", against_scipy_tree, 2, 5000, 1, 5000),
     "knn-24d": ("scikit-learn, brute", against_matrix_products, 24),
 }
+ON_SHIP_TRACKS = {name for name, (_, contest, *_) in CONTESTS.items() if contest is ships}
