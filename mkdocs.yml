@@ -25,7 +25,7 @@ plugins:
             docstring_section_style: list
             # Signatures are annotated, and tests/test_docstrings.py compares them with the text.
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-            extensions: [docs/scripts/own_defaults.py]
+            extensions: [docs/scripts/docstrings.py]
             heading_level: 1
             show_root_heading: true
             show_source: false
