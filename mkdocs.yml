@@ -50,6 +50,7 @@ nav:
       - rasters.md
       - fine-grids.md
       - surfaces.md
+      - meshes.md
       - distributed.md
       - scikit-learn.md
   - Methods:
