@@ -19,7 +19,7 @@ def grid_of(*axes):
 @pytest.mark.parametrize("along", [np.linspace(0, 1, 2001), np.r_[0, np.geomspace(1e-5, 1, 150)]])
 def test_a_plane_is_reproduced_between_lines(along, rng):
     sites = grid_of(np.linspace(0, 1, 4), along)
-    queries = np.vstack([rng.random((500, 2)), sites[::7] + [1e-5, 0]])
+    queries = np.vstack([rng.random((500, 2)), sites[::7] + [1e-5, 0], sites[::7] + [5e-3, 0]])
     model = sf.PartitionOfUnity().fit(sites, sites @ [2, 3])
     assert model.predict(queries) == pytest.approx(queries @ [2, 3], abs=1e-8)
 

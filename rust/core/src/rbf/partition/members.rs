@@ -112,16 +112,18 @@ impl<'a> Chooser<'a> {
             let (k, is_cut) = (wanted.min(rows.len()), wanted < rows.len());
             cursor.nearest_sorted(0, centre, k, &mut self.candidates);
             self.candidates.iter_mut().for_each(|hit| hit.1 = rows[hit.1 as usize]);
-            let (farthest, mut reach) = (self.candidates[k - 1].0, self.settings.reach);
-            if farthest > start * EDGE_REACH * EDGE_REACH && !self.is_flat() {
-                reach = reach.min(EDGE_REACH);
-            }
+            let (farthest, is_flat) = (self.candidates[k - 1].0, bare != 0 && self.is_flat());
+            let reach = self.settings.reach.min(if is_flat { f64::MAX } else { EDGE_REACH });
             let limit = start * reach * reach;
             let directions = std::mem::take(&mut self.directions);
             self.offer::<D>(is_cut, LEVEL_THINNING, |(square, site)| {
                 let place = sites.row(site as usize);
+                let fills = |from: &[f64], to: &[f64]| {
+                    bare & facing::<D>(&directions, from, to, least) != 0
+                };
+                // Beyond the last line of a survey, only the lines behind it show the slope across.
                 square < limit
-                    && (is_whole || bare & facing::<D>(&directions, centre, place, least) != 0)
+                    && (is_whole || fills(centre, place) || is_flat && fills(place, centre))
             });
             self.directions = directions;
             drawn += usize::from(farthest > start);
