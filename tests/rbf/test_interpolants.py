@@ -97,7 +97,6 @@ def test_threads_fields_and_batches_change_nothing(make, rng):
     together = model.predict(grid)
     assert np.array_equal(together, make(threads=3).fit(sites, values).predict(nodes))
     assert np.array_equal(together[3, 4], model.predict(nodes[3, 4])[0])
-    make = partial(make, radius=model.radius_) if hasattr(model, "radius_") else make
     for field in range(3):
         assert make().fit(sites, values[:, field]).predict(grid) == pytest.approx(
             together[..., field], abs=1e-9

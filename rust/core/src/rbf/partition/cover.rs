@@ -192,7 +192,13 @@ impl Cover {
         // In space, the halves would be too many.
         if spanned <= 2 && is_amid && radius < wanted {
             let cutter = Cutter { sites, bounds: &self.bounds, capacity: 0 };
-            if let Some(both) = cutter.halve(cell) {
+            // An axis along which all sites agree is never cut. Once it is the longest, halving
+            // the others would go on without end.
+            let shrinks = |both: &[Cell; 2]| {
+                let square: f64 = both[0].shape[dims..].iter().map(|half| half * half).sum();
+                square < 0.8 * diagonal * diagonal
+            };
+            if let Some(both) = cutter.halve(cell).filter(shrinks) {
                 return Grade::Halves(both);
             }
         }
