@@ -62,6 +62,17 @@ def tune(
     -------
     MLS or Shepard
         Fitted to all the data.
+
+    Examples
+    --------
+    Noisy values get a wider support than the default of 64 sites.
+
+    >>> from scatterfit import MLS
+    >>> rng = np.random.default_rng(0)
+    >>> points = rng.random((500, 2))
+    >>> tuned = tune(MLS(), points, points[:, 0] + rng.normal(0, 0.1, 500))
+    >>> tuned.neighbors_ > 64
+    True
     """
     if not isinstance(model, MlsFamily):
         raise TypeError(
