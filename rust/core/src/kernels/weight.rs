@@ -21,6 +21,8 @@ pub enum Weight {
     Gaussian,
     /// Wendland C2 over r² + 0.05².
     Peaked,
+    /// (1 − r²)⁵ over r² + 0.05²: much the same, but it needs no square root.
+    PeakedInSquares,
     /// r^−power; if tapered, ((1 − r) / r)^power, which reaches 0 at the rim.
     InverseDistance {
         power: f64,
@@ -60,6 +62,15 @@ impl Weight {
             Self::Peaked => {
                 let core = isa.splat(PEAK_WIDTH * PEAK_WIDTH);
                 each!(|r| isa.quick_div(WENDLAND_C2.at(r), r.mul_add(r, core)))
+            }
+            Self::PeakedInSquares => {
+                for slot in distances.chunks_exact_mut(S::LANES) {
+                    let given = isa.load(slot, 0);
+                    let square = if SQUARES { given } else { given * given };
+                    let rest = (isa.splat(RIM) - square).max(isa.zero());
+                    let fourth = (rest * rest) * (rest * rest);
+                    isa.quick_div(fourth * rest, square + PEAK_WIDTH * PEAK_WIDTH).store(slot, 0);
+                }
             }
             Self::InverseDistance { power, tapered } => {
                 if SQUARES {

@@ -181,20 +181,30 @@ impl Method for Fitter<'_> {
         let Self { model, wanted, output, request, .. } = *self;
         let fit = self.group.get_or_insert_with(|| GroupFit::new(model, wanted));
         let (lanes, source) = (fit.normal.lanes, Source::Group(group));
-        fit.factor(group);
-        let Some(widening) = &model.widening else { return fit.solve(group, first, out) };
-        if widening.sure_lanes(&mut fit.normal, wanted, source, lanes) == (1 << lanes) - 1 {
-            fit.solve(group, first, out)
-        } else {
-            let weighed =
-                (0..lanes).map(|lane| u32::from(group.totals(lane)[1] > 0.0) << lane).sum();
-            let places: [usize; MAX_LANES] = std::array::from_fn(|lane| first + lane);
-            let widener = self
-                .widener
-                .get_or_insert_with(|| Widener::new(model, widening, wanted, output, request));
-            widener.start(block, (&places[..lanes], weighed), source, &fit.normal, |_| f64::NAN);
-            weighed
+        let Some(widening) = &model.widening else {
+            fit.factor(group);
+            return fit.solve(group, first, out);
+        };
+        let (all, places) =
+            ((1 << lanes) - 1, std::array::from_fn::<_, MAX_LANES, _>(|lane| first + lane));
+        let new = || Widener::new(model, widening, wanted, output, request);
+        if widening.is_in_gap(wanted, group, lanes) {
+            self.widener.get_or_insert_with(new).start_in_gap(
+                block,
+                &places[..lanes],
+                group,
+                &mut fit.normal,
+            );
+            return all;
         }
+        fit.factor(group);
+        if widening.sure_lanes(&mut fit.normal, wanted, source, lanes) == all {
+            return fit.solve(group, first, out);
+        }
+        let weighed = (0..lanes).map(|lane| u32::from(group.totals(lane)[1] > 0.0) << lane).sum();
+        let widener = self.widener.get_or_insert_with(new);
+        widener.start(block, (&places[..lanes], weighed), source, &fit.normal, |_| f64::NAN);
+        weighed
     }
 
     #[inline]

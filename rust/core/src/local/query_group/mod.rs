@@ -57,7 +57,14 @@ impl<'a> QueryGroup<'a> {
             && matches!(supports.space, Space::Plain { .. } | Space::Linear { .. })
             && matches!(
                 supports.weight,
-                WendlandC2 | WendlandC4 | WendlandC6 | WuC4 | Tricube | Gaussian | Peaked
+                WendlandC2
+                    | WendlandC4
+                    | WendlandC6
+                    | WuC4
+                    | Tricube
+                    | Gaussian
+                    | Peaked
+                    | PeakedInSquares
             )
             && supports.space.dims() <= 3
     }

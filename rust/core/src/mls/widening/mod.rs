@@ -36,7 +36,7 @@ use ridge::{RidgeScales, Role};
 use std::sync::Arc;
 
 /// The weight on every level, whatever that of a query's own support.
-const WEIGHT: Weight = Weight::Peaked;
+const WEIGHT: Weight = Weight::PeakedInSquares;
 
 /// The thinned sites of a model, which serve any support and weight.
 pub struct WideSites {

@@ -38,7 +38,11 @@ impl Pending {
     #[inline]
     pub fn gain(&mut self, share: f64, [plain, total]: [f64; 2]) -> f64 {
         self.weights = [self.weights[0] + share * plain, self.weights[1] + share * total];
-        if share * total > 0.0 { share * (self.weights[0] / self.weights[1]) } else { 0.0 }
+        match self.weights {
+            _ if share * total == 0.0 => 0.0,
+            [plain, total] if plain == total => share,
+            [plain, total] => share * (plain / total),
+        }
     }
 
     pub fn is_done(&self) -> bool {
@@ -82,6 +86,9 @@ impl Remainders {
     pub fn rescale(&mut self, id: usize, basis: &Basis, radius: f64) -> &[f64] {
         let (pending, terms) = (&mut self.pending[id], basis.terms());
         let own = &mut self.coefficients[id * terms..][..terms];
+        if pending.radius == radius {
+            return own;
+        }
         let ratio = if pending.radius > 0.0 { pending.radius / radius } else { 1.0 };
         let mut factor = (0..pending.order).fold(1.0, |factor, _| factor / ratio);
         for degree in 0..=basis.degree() {

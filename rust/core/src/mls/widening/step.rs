@@ -1,6 +1,6 @@
 //! One level's part in the results of a vector of queries.
 
-use super::remainders::Remainders;
+use super::remainders::{Pending, Remainders};
 use super::ridge::{LaneScales, Ridge, RidgeScales, fade};
 use super::{WideLevel, Widening};
 use crate::geometry::{Block, square_distance};
@@ -99,7 +99,11 @@ impl<'a> Step<'a> {
         for (lane, id) in busy(ids) {
             let (radius, weights) = source.lane(lane);
             let pending = &mut self.remainders.pending[id];
-            let share = level.map_or(1.0, |_| fade(radius / pending.own_radius, WIDER));
+            let share = if level.is_none() || radius >= WIDER.1 * pending.own_radius {
+                1.0
+            } else {
+                fade(radius / pending.own_radius, WIDER)
+            };
             own.gains[lane] = pending.gain(share, weights).max(1e-60);
             own.onsets[lane] = pending.leniency * scales.onset(self.wanted.at(pending.slot));
             if pending.has_remainder {
@@ -113,8 +117,8 @@ impl<'a> Step<'a> {
             if needs_fit { self.ridge.solve(normal, scales, &own) } else { [0.0; MAX_LANES] };
         for (lane, id) in busy(ids) {
             let kept = match level {
-                None => self.share_inside(block, id, doubts[lane]),
-                Some(_) => f64::from(self.remainders.pending[id].has_remainder),
+                None if needs_fit => self.share_inside(block, id, doubts[lane]),
+                _ => f64::from(self.remainders.pending[id].has_remainder),
             };
             totals[lane] =
                 kept * totals[lane] - self.pass_on(id, (lane, lanes), kept, level.is_none());
@@ -147,21 +151,31 @@ impl<'a> Step<'a> {
         }
     }
 
+    /// From 0 inside the hull to 1 well beyond it, for a support of some radius.
+    #[inline]
+    pub fn outside(&mut self, center: &[f64], radius: f64) -> f64 {
+        // The excess changes no faster than the place, so the last one often settles the matter.
+        let (last, excess) = &mut self.last_excess;
+        let moved = square_distance(center, last).sqrt();
+        if *excess + moved < OUTSIDE.0 * radius {
+            return 0.0;
+        } else if *excess - moved > OUTSIDE.1 * radius {
+            return 1.0;
+        }
+        last.copy_from_slice(center);
+        *excess = self.widening.sites.hull.excess(center);
+        fade(*excess / radius, OUTSIDE)
+    }
+
     /// The share of a result that is the polynomial's. The rest of a value is left to the mean.
     #[inline]
     fn share_inside(&mut self, block: &Block, id: usize, doubt: f64) -> f64 {
-        let (pending, (last, excess)) = (&mut self.remainders.pending[id], &mut self.last_excess);
-        let (center, radius) = (block.center(pending.place), pending.own_radius);
-        if doubt == 0.0 || radius == 0.0 {
+        let Pending { place, own_radius, .. } = self.remainders.pending[id];
+        if doubt == 0.0 || own_radius == 0.0 {
             return 1.0;
         }
-        // The excess changes no faster than the place, so the last one often settles the matter.
-        let moved = square_distance(center, last).sqrt();
-        if !(*excess + moved < OUTSIDE.0 * radius || *excess - moved > OUTSIDE.1 * radius) {
-            last.copy_from_slice(center);
-            *excess = self.widening.sites.hull.excess(center);
-        }
-        let outside = doubt * fade(*excess / radius, OUTSIDE);
+        let outside = doubt * self.outside(block.center(place), own_radius);
+        let pending = &mut self.remainders.pending[id];
         if pending.order > 0 {
             pending.is_undetermined = outside == 1.0;
             return f64::from(outside < 1.0);
@@ -282,8 +296,7 @@ impl<'a> Step<'a> {
         let (mut undetermined, mut deficient) = (Vec::new(), Vec::new());
         for (id, own) in pending.iter().enumerate() {
             undetermined.extend(own.is_undetermined.then_some(own.place));
-            deficient
-                .extend((own.is_deficient || self.widening.is_flat).then_some(own.place));
+            deficient.extend((own.is_deficient || self.widening.is_flat).then_some(own.place));
             if let Output::Stencils { consume, .. } = self.output {
                 let stencil = &mut stencils[id];
                 stencil.merge(if own.is_undetermined {

@@ -7,6 +7,7 @@ use super::step::{IDLE, Source, Step, WIDER};
 use crate::geometry::{Block, Chart};
 use crate::local::{BlockOutput, Finder, Found, Neighborhood, QueryGroup, Request, Skip, Skips};
 use crate::mls::fitter::{Output, Wanted};
+use crate::mls::functional::VALUE;
 use crate::mls::guard::{Blend, accepts_derivative};
 use crate::mls::normal::Normal;
 use crate::mls::rank_revealing::{Dropping, RankRevealingFit};
@@ -35,6 +36,15 @@ pub struct Widener<'a> {
 }
 
 impl Widening {
+    /// Whether a group's own sites weigh so little that no value can be sure: its leverage is at
+    /// least 1 / Σ w.
+    #[inline]
+    pub fn is_in_gap(&self, wanted: &Wanted, group: &QueryGroup, lanes: usize) -> bool {
+        let most = 0.5 / self.own.onset(&wanted.functionals[VALUE]);
+        let is_light = |[plain, total]: [f64; 2]| plain < most && total > 0.0;
+        wanted.numbers == [VALUE] && (0..lanes).all(|lane| is_light(group.totals(lane)))
+    }
+
     /// A bit for each lane whose own support, already factored, gives all that is wanted.
     #[inline]
     pub fn sure_lanes(
@@ -130,6 +140,38 @@ impl<'a> Widener<'a> {
                 }
             }
         }
+    }
+
+    /// Starts on a group in a gap, whose equations are not set up yet. Beyond the hull it needs none.
+    pub fn start_in_gap(
+        &mut self,
+        block: &Block,
+        places: &[usize],
+        group: &QueryGroup,
+        normal: &mut Normal,
+    ) {
+        let mut radii = places.iter().zip(group.radii);
+        if !radii.all(|(&place, radius)| self.step.outside(block.center(place), radius) == 1.0) {
+            normal.assemble_shared(group.sample(places.len()));
+            return self
+                .start(block, (places, u32::MAX), Source::Group(group), normal, |_| f64::NAN);
+        }
+        let Step { model, wanted, .. } = self.step;
+        let mut ids = [IDLE; MAX_LANES];
+        let (coefficients, fields) =
+            (&wanted.functionals[VALUE].coefficients, model.sites().fields);
+        for (lane, &place) in places.iter().enumerate() {
+            let mean = Pending {
+                place,
+                own_radius: group.radii[lane],
+                outside: 1.0,
+                mean_left: 1.0,
+                leniency: 1.0,
+                ..Default::default()
+            };
+            ids[lane] = self.step.remainders.push(mean, coefficients, fields);
+        }
+        self.step.take(block, &ids[..places.len()], Source::Group(group), normal, None);
     }
 
     pub fn is_full(&self) -> bool {
