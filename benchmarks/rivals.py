@@ -103,7 +103,7 @@ def against_compadre_manifold(judged, count=400_000):
         return [helper.applyStencil(values, target).ravel() for target in targets][judged]
 
     def ours():
-        model = sf.MLS(degree=4, manifold=2, neighbors=38).fit(sites, values)
+        model = sf.MLS(degree=4, manifold=2, neighbors=38, guard=False).fit(sites, values)
         return [model.predict(queries), model.laplacian(queries)][judged]
 
     return ours, rival, truth * (1, -72)[judged]
