@@ -33,6 +33,9 @@ pub(super) struct RidgeScales {
     /// The ridge is full at this many times that.
     span: f64,
     log_span: f64,
+    /// Sites that hardly spread in some direction always get the light ridge. Their thickness may
+    /// be only rounding, and a slope across it would magnify all that a coarse fit leaves over.
+    doubts_thin_sites: bool,
     /// The total weight of an evenly filled support.
     pub even_weight: f64,
 }
@@ -69,7 +72,14 @@ impl RidgeScales {
                 * factor
                 * if order == 0 { onset } else { late }
         });
-        Self { pulls, onsets: onsets.collect(), span, log_span: span.ln(), even_weight: radial[0] }
+        let doubts_thin_sites = match role {
+            Role::Own => false,
+            // On a map, a level takes the ridge early enough anyway.
+            Role::Level => !is_map,
+            Role::Overview => true,
+        };
+        let (onsets, log_span, even_weight) = (onsets.collect(), span.ln(), radial[0]);
+        Self { pulls, onsets, span, log_span, doubts_thin_sites, even_weight }
     }
 
     #[inline]
@@ -184,11 +194,15 @@ impl<'a> Ridge<'a> {
             strength += light;
         } else {
             let mut bare = self.leverage(isa, moments, isa.zero()) * per_onset;
-            let is_sound = isa.splat(terms as f64).le(isa.load(&self.factors.sound, 0));
+            let sound = isa.load(&self.factors.sound, 0);
+            let is_sound = isa.splat(terms as f64).le(sound);
             if is_sound.bits() != all {
                 bare = is_sound.select(bare, self.leverage(isa, moments, least) * per_onset);
             }
             doubt = smoothstep(bare - 1.0);
+            if scales.doubts_thin_sites {
+                doubt = sound.le(isa.splat(self.basis.dims() as f64)).select(one, doubt);
+            }
             strength = (strength + light * doubt).max(is_sound.select(isa.zero(), least));
             is_solved = strength.le(isa.zero()).bits() == all;
         }
