@@ -6,7 +6,12 @@ import griffe
 
 import scatterfit
 
-PUBLIC_NAME = re.compile(f"`({'|'.join(scatterfit.__all__)})`")
+PATHS = {
+    name: f"{module.__name__}.{name}"
+    for module in (scatterfit.models, scatterfit)
+    for name in module.__all__
+}
+PUBLIC_NAME = re.compile(f"`({'|'.join(PATHS)})`")
 
 
 class LinkedNames(griffe.Extension):
@@ -14,7 +19,8 @@ class LinkedNames(griffe.Extension):
 
     def on_instance(self, *, obj, **_):
         if obj.docstring:
-            obj.docstring.value = PUBLIC_NAME.sub(r"[`\1`][scatterfit.\1]", obj.docstring.value)
+            text = obj.docstring.value
+            obj.docstring.value = PUBLIC_NAME.sub(lambda m: f"[{m[0]}][{PATHS[m[1]]}]", text)
 
 
 class OwnDefaults(griffe.Extension):

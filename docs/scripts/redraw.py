@@ -34,9 +34,8 @@ def run_blocks(text, names):
             exec(block, names)
         elif language == "sh":
             for line in re.findall("^scatterfit .*", block, re.M):
-                subprocess.run(
-                    [sys.executable, "-m", *shlex.split(line, comments=True)], check=True
-                )
+                words = shlex.split(line, comments=True)
+                subprocess.run([sys.executable, "-m", *words], check=True)
 
 
 def redraw(page, only):

@@ -53,7 +53,7 @@ class ApproximateMLS(Model[LatticeFit]):
         "direct", "taylor" (the tree code), "separable" (a convolution on a Grid), or "auto" for
         the cheapest. Every generator but "laguerre" is summed directly.
     scale, max_distance, clip, threads
-        As for `MLS`.
+        See `Model`.
 
     Examples
     --------

@@ -67,8 +67,10 @@ class CompactRBF(Interpolant[Expansion]):
     solver
         "band" factors the matrix in the order of `band_order`; "iterative" runs conjugate
         gradients. "auto" takes the band while it is narrow.
-    searcher, scale, max_distance, clip, threads
+    searcher
         As for `MLS`.
+    scale, max_distance, clip, threads
+        See `Model`.
 
     Examples
     --------

@@ -51,7 +51,9 @@ class Kriging(Model[KrigedRows]):
         "local" follows the direction of ridges and valleys, patch by patch.
     geographic : bool
         The sites are longitude and latitude in degrees. Slopes are then per metre east and north.
-    searcher, scale, max_distance, clip, threads
+    searcher
+        As for `MLS`.
+    scale, max_distance, clip, threads
         See `Model`.
 
     Attributes

@@ -83,7 +83,8 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         The kernel is φ(epsilon · distance). None fits the shape to each patch. For "linear",
         "thin_plate_spline", "cubic" and "quintic" it only scales `smoothing`, as in SciPy.
     degree
-        Of the polynomial tail; -1 for none. None chooses it for the kernel.
+        Of the polynomial tail; -1 for none. None is 0 for "linear", 2 for "cubic", 3 for "quintic"
+        and otherwise 1.
     smoothing
         Added to the diagonal of each patch's system, as in SciPy. 0 interpolates.
     cover
@@ -96,7 +97,9 @@ class PartitionOfUnity(Interpolant[Patchwork]):
         Solve a patch with the linear kernel if it would swing far beyond its data, or miss them,
         and keep sites that almost coincide but disagree from disturbing their surroundings.
         None means on for the adaptive cover. Without it, the fit is linear in the values.
-    searcher, scale, max_distance, clip, threads
+    searcher
+        As for `MLS`.
+    scale, max_distance, clip, threads
         See `Model`.
 
     Examples

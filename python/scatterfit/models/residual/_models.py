@@ -144,7 +144,7 @@ class ResidualTree(ResidualModel):
     random_state
         A whole number, which gives one result at any thread count. None draws one.
     scale, max_distance, clip, threads
-        As for `MLS`.
+        See `Model`.
 
     Examples
     --------
@@ -185,7 +185,7 @@ class ResidualForest(ResidualModel):
     tolerance, kernel, max_condition, min_improvement, flatness, sites_per_center, random_state
         As for `ResidualTree`.
     scale, max_distance, clip, threads
-        As for `MLS`.
+        See `Model`.
 
     Examples
     --------
