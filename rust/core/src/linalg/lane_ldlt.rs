@@ -108,7 +108,7 @@ impl<'a> LaneLdlt<'a> {
         }
         if const { M > 0 && M <= SMALL } {
             let mut rows = [[isa.zero(); M]; M];
-            unrolled!(COLUMN up to M as i32 - 1, {
+            unrolled!(COLUMN up to M.saturating_sub(1) as i32, {
                 let column = COLUMN as usize;
                 for row in column..M {
                     rows[row][column] = isa.load(matrix, slots[row * M + column] as usize);

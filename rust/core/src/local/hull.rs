@@ -20,10 +20,29 @@ pub struct Hull {
     is_open: Vec<bool>,
     /// Unit vectors, an array for each axis.
     directions: Vec<f64>,
+    faces: Faces,
+}
+
+/// By direction.
+#[derive(Clone)]
+struct Faces {
     /// From the middle.
     reaches: Vec<f64>,
-    /// The position of the site that reaches farthest in each direction.
+    /// The position of the site that reaches so far, and the reach of the sites elsewhere.
     extremes: Vec<u32>,
+    seconds: Vec<f64>,
+}
+
+impl Faces {
+    #[inline(always)]
+    fn include(&mut self, at: usize, reach: f64, position: u32) {
+        if reach > self.reaches[at] {
+            self.seconds[at] = std::mem::replace(&mut self.reaches[at], reach);
+            self.extremes[at] = position;
+        } else if reach > self.seconds[at] && reach < self.reaches[at] {
+            self.seconds[at] = reach;
+        }
+    }
 }
 
 impl Hull {
@@ -38,10 +57,10 @@ impl Hull {
             (bounds.low[axis], bounds.high[axis], is_open[axis]) =
                 (middle[axis] - 0.5 * length, middle[axis] + 0.5 * length, false);
         }
-        let (directions, reaches) = (directions(&is_open), vec![f64::MIN; DIRECTIONS]);
-        let extremes = vec![0; DIRECTIONS];
-        let mut hull = Self { bounds, middle, is_open, directions, reaches, extremes };
-        let mut seeded = (hull.reaches.clone(), hull.extremes.clone());
+        let (directions, none) = (directions(&is_open), vec![f64::MIN; DIRECTIONS]);
+        let mut seeded =
+            Faces { reaches: none.clone(), extremes: vec![0; DIRECTIONS], seconds: none };
+        let mut hull = Self { bounds, middle, is_open, directions, faces: seeded.clone() };
         seeds.iter().for_each(|&at| hull.stretch(sites, at as usize..at as usize + 1, &mut seeded));
         let parts = job.map(ranges(sites.len(), BLOCK << 10), |part| {
             let mut own = seeded.clone();
@@ -50,23 +69,20 @@ impl Hull {
             }
             Ok(own)
         })?;
-        for (reaches, extremes) in parts {
-            for at in 0..DIRECTIONS {
-                if reaches[at] > hull.reaches[at] {
-                    (hull.reaches[at], hull.extremes[at]) = (reaches[at], extremes[at]);
-                }
+        for at in 0..DIRECTIONS {
+            for part in &parts {
+                hull.faces.include(at, part.reaches[at], part.extremes[at]);
+                hull.faces.include(at, part.seconds[at], 0);
+            }
+            if hull.faces.seconds[at] == f64::MIN {
+                hull.faces.seconds[at] = hull.faces.reaches[at];
             }
         }
         Ok(hull)
     }
 
-    /// Raises the reaches, and moves their extremes, to take in a block of sites.
-    fn stretch(
-        &self,
-        sites: &Sites,
-        block: std::ops::Range<usize>,
-        (reaches, extremes): &mut (Vec<f64>, Vec<u32>),
-    ) {
+    /// Moves the faces to take in a block of sites.
+    fn stretch(&self, sites: &Sites, block: std::ops::Range<usize>, faces: &mut Faces) {
         dispatch!(|_isa| {
             let axes = || self.directions.chunks_exact(DIRECTIONS).zip(&self.middle).enumerate();
             let mut limits = [0.0; DIRECTIONS];
@@ -85,7 +101,7 @@ impl Hull {
                 }
             }
             for at in 0..DIRECTIONS {
-                if limits[at] <= reaches[at] {
+                if limits[at] <= faces.seconds[at] {
                     continue;
                 }
                 let own = &mut [0.0; BLOCK][..block.len()];
@@ -94,9 +110,7 @@ impl Hull {
                     pairs.for_each(|(sum, x)| *sum += parts[at] * (x - middle));
                 }
                 for (&reach, position) in own.iter().zip(block.start as u32..) {
-                    if reach > reaches[at] {
-                        (reaches[at], extremes[at]) = (reach, position);
-                    }
+                    faces.include(at, reach, position);
                 }
             }
         });
@@ -106,8 +120,10 @@ impl Hull {
         (0..self.is_open.len()).filter(|&axis| self.is_open[axis])
     }
 
-    /// How far a point lies beyond the farthest face; 0 inside.
-    pub fn excess(&self, point: &[f64]) -> f64 {
+    /// How far a point lies beyond the farthest face; 0 inside. A site that is left out of its own
+    /// fit is held against the other sites.
+    pub fn excess(&self, point: &[f64], is_left_out: bool) -> f64 {
+        let reaches = if is_left_out { &self.faces.seconds } else { &self.faces.reaches };
         let Bounds { low, high } = &self.bounds;
         let beyond_box =
             self.open_axes().map(|axis| (low[axis] - point[axis]).max(point[axis] - high[axis]));
@@ -123,7 +139,7 @@ impl Hull {
                     }
                 }
                 for i in 0..4 {
-                    most[i] = most[i].max(beyond[i] - isa.load(&self.reaches[first..], i));
+                    most[i] = most[i].max(beyond[i] - isa.load(&reaches[first..], i));
                 }
             }
             most[0].max(most[1]).max(most[2].max(most[3])).largest()
@@ -144,7 +160,7 @@ impl Hull {
     /// For each distinct corner, the positions of all the sites there.
     pub fn corners(&self, index: &Index) -> Vec<Vec<u32>> {
         let (sites, mut cursor, mut extremes) =
-            (index.sites(), SearchCursor::new(index, None), self.extremes.clone());
+            (index.sites(), SearchCursor::new(index, None), self.faces.extremes.clone());
         if self.open_axes().next().is_none() {
             return Vec::new();
         }

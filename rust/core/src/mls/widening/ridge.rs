@@ -16,6 +16,9 @@ const LEAST: f64 = 1e-11;
 /// A light ridge comes first. It is enough for a query that lies only just off the sites' line or
 /// surface, and leaves the fit along it alone.
 const LIGHT: f64 = 1e-3;
+/// It sets in over this span of the leverage, and by its cube: on a nearly straight track even a
+/// trace of it changes the fit, which would show as a step.
+const LIGHT_SPAN: f64 = 30.0;
 
 /// Which sites a ridge is for.
 #[derive(Clone, Copy)]
@@ -199,11 +202,12 @@ impl<'a> Ridge<'a> {
             if is_sound.bits() != all {
                 bare = is_sound.select(bare, self.leverage(isa, moments, least) * per_onset);
             }
-            doubt = smoothstep(bare - 1.0);
+            doubt = smoothstep((bare.max(one).ln() / LIGHT_SPAN.ln()).max(damped - 1.0));
             if scales.doubts_thin_sites {
                 doubt = sound.le(isa.splat(self.basis.dims() as f64)).select(one, doubt);
             }
-            strength = (strength + light * doubt).max(is_sound.select(isa.zero(), least));
+            strength =
+                (strength + light * doubt * doubt * doubt).max(is_sound.select(isa.zero(), least));
             is_solved = strength.le(isa.zero()).bits() == all;
         }
         if !is_solved {

@@ -58,6 +58,8 @@ pub(super) struct Step<'a> {
     ridge: Ridge<'a>,
     /// The last place that was held against the hull, and how far beyond it that lies.
     last_excess: (Vec<f64>, f64),
+    /// The queries are sites, each left out of its own fit.
+    leaves_out: bool,
 }
 
 /// Each busy lane with its pending result.
@@ -71,10 +73,22 @@ impl<'a> Step<'a> {
         widening: &'a Widening,
         wanted: &'a Wanted,
         output: Output<'a>,
+        leaves_out: bool,
     ) -> Self {
         let ((remainders, stencil, scratch), ridge) = (Default::default(), Ridge::new(model));
         let last_excess = (vec![f64::NAN; model.supports.space.embedded_dims()], 0.0);
-        Self { model, widening, wanted, output, remainders, stencil, scratch, ridge, last_excess }
+        Self {
+            model,
+            widening,
+            wanted,
+            output,
+            remainders,
+            stencil,
+            scratch,
+            ridge,
+            last_excess,
+            leaves_out,
+        }
     }
 
     pub fn needs_fit(&self, ids: &[usize]) -> bool {
@@ -163,7 +177,7 @@ impl<'a> Step<'a> {
             return 1.0;
         }
         last.copy_from_slice(center);
-        *excess = self.widening.sites.hull.excess(center);
+        *excess = self.widening.sites.hull.excess(center, self.leaves_out);
         fade(*excess / radius, OUTSIDE)
     }
 

@@ -89,7 +89,7 @@ impl<'a> Widener<'a> {
             (Request { lists: None, skip, ..request }, &widening.levels[0].supports);
         let in_groups = matches!(output, Output::Values) && QueryGroup::serves(first, request);
         Self {
-            step: Step::new(model, widening, wanted, output),
+            step: Step::new(model, widening, wanted, output, !matches!(skip, Skip::None)),
             request,
             normal: Normal::new(model, 0),
             cursors: widening

@@ -114,6 +114,8 @@ impl<'a> Chooser<'a> {
             self.candidates.iter_mut().for_each(|hit| hit.1 = rows[hit.1 as usize]);
             let (farthest, is_flat) = (self.candidates[k - 1].0, bare != 0 && self.is_flat());
             let reach = self.settings.reach.min(if is_flat { f64::MAX } else { EDGE_REACH });
+            // Smooth kernels have a short reach, since far sites cost them digits.
+            let looks_behind = reach > EDGE_REACH;
             let limit = start * reach * reach;
             let directions = std::mem::take(&mut self.directions);
             self.offer::<D>(is_cut, LEVEL_THINNING, |(square, site)| {
@@ -123,7 +125,7 @@ impl<'a> Chooser<'a> {
                 };
                 // Beyond the last line of a survey, only the lines behind it show the slope across.
                 square < limit
-                    && (is_whole || fills(centre, place) || is_flat && fills(place, centre))
+                    && (is_whole || fills(centre, place) || looks_behind && fills(place, centre))
             });
             self.directions = directions;
             drawn += usize::from(farthest > start);
