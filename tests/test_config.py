@@ -20,6 +20,7 @@ def test_every_method_has_its_name():
         "shepard": sf.Shepard,
         "piecewise_mls": sf.PiecewiseMLS,
         "partition_of_unity": sf.PartitionOfUnity,
+        "kriging": sf.Kriging,
         "compact_rbf": sf.CompactRBF,
         "approximate_mls": sf.ApproximateMLS,
         "residual_tree": sf.ResidualTree,

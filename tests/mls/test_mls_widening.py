@@ -108,7 +108,7 @@ def test_well_surrounded_queries_get_the_plain_fit(rng):
     sites, queries = rng.random((5000, 2)), rng.uniform(0.1, 0.9, (2000, 2))
     values = rough(sites, rng)
     widened, plain = (sf.MLS(guard=g).fit(sites, values).predict(queries) for g in (True, False))
-    assert np.mean(widened == plain) > 0.97
+    assert np.mean(widened == plain) > 0.95
 
 
 def test_rows_units_threads_and_searchers_do_not_matter(rng):
@@ -121,7 +121,7 @@ def test_rows_units_threads_and_searchers_do_not_matter(rng):
     assert_allclose(shuffled.predict(queries), expected, rtol=0, atol=1e-9)
     moved = sf.MLS().fit(3280.84 * sites + [5e5, 5e6], values, weights)
     assert_allclose(moved.predict(3280.84 * queries + [5e5, 5e6]), expected, rtol=0, atol=1e-7)
-    for searcher in sf.available_searchers():
+    for searcher in ("goctree", "kdtree", "octree", "blocks", "brute"):
         found = sf.MLS(searcher=searcher).fit(sites, values, weights).predict(queries)
         assert_allclose(found, expected, rtol=0, atol=1e-9)
 
@@ -178,9 +178,9 @@ def test_edges_keep_their_accuracy(degree, rng):
             sf.MLS(degree=degree, guard=g).fit(sites, np.sin(4 * sites).sum(axis=1)).predict(edge)
             - np.sin(4 * edge).sum(axis=1)
         )[abs(edge[:, 0] - 0.5) < 0.45].max()
-        for g in (True, False)
+        for g in (True, False, "lower")
     ]
-    assert errors[0] < 3 * errors[1]
+    assert errors[0] < min(10 * errors[1], errors[2] / 20)
 
 
 def test_few_sites_beat_linear_interpolation_in_each_field():

@@ -5,11 +5,11 @@ from ._base import (
     MODEL_CLASSES as MODEL_CLASSES,
     STATE_FORMAT as STATE_FORMAT,
     Model,
-    clip_limits as clip_limits,
     unpickle_model,
 )
 from ._distinct import first_copies as first_copies
 from ._estimator import NotFittedError
+from ._limits import clip_limits as clip_limits
 from ._refinement import (
     Refiner as Refiner,
     field_tolerances as field_tolerances,

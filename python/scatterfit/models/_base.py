@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._arrays import Floats, Integers, Targets, as_floats, as_sites, as_targets
-from .._checks import positive, whole_number
+from .._checks import whole_number
 from .._progress import progress_share
 from .._runtime import thread_count
 from .._warnings import warn
@@ -18,9 +18,10 @@ from ..grid import Grid
 from ..search import Searcher, build_searcher
 from ._estimator import Estimator, not_fitted, r_squared
 from ._far_queries import far_rows
+from ._limits import clip_limits, distance_limit
 from ._refinement import Refiner, field_tolerances
 from ._space import Space
-from ._state import checked_rows
+from ._state import checked_rows, plain_values
 from ._training_data import TrainingData, as_weights
 from ._values import ValueLayout
 
@@ -301,7 +302,7 @@ class Model(Estimator, Generic[Fit]):
         if self.clip is not None and self._layout.is_complex:
             raise ValueError("complex values have no order to clip them by; leave out clip")
         self._clip = clip_limits(self.clip, training.value_range)
-        self._max_distance = _distance_limit(self.max_distance)
+        self._max_distance = distance_limit(self.max_distance)
         self._space = self._choose_space(training)
         sites = self._space.embed(training.points, self.threads)
         self.settings_ = self._resolve(training, sites)
@@ -401,7 +402,7 @@ class Model(Estimator, Generic[Fit]):
         self._require_fitted()
         return {
             "format": STATE_FORMAT,
-            "params": {name: _plain(value) for name, value in self.get_params().items()},
+            "params": {name: plain_values(value) for name, value in self.get_params().items()},
             "settings": self.settings_,
             "n_sites": self.n_sites_,
             "layout": self._layout.to_state(),
@@ -445,7 +446,7 @@ class Model(Estimator, Generic[Fit]):
         ]
         clip = state["clip"]
         model._clip = None if clip is None else as_floats("clip", clip).reshape(fields, 2)
-        model._max_distance = _distance_limit(state["max_distance"])
+        model._max_distance = distance_limit(state["max_distance"])
         dims = whole_number("dimensions", len(model.bounds_), 1, _core.MAX_DIMS)
         model._space, model.settings_ = (
             Space.from_state(state["space"], dims),
@@ -497,36 +498,6 @@ def report(remarks: Remarks, total: int, noun: str = "queries") -> None:
         warn("; ".join(found))
 
 
-def _distance_limit(max_distance: Any) -> float | None:
-    if max_distance is None:
-        return None
-    limit = positive("max_distance", max_distance, zero=True, infinite=True)
-    return limit if np.isfinite(limit) else None
-
-
-def clip_limits(clip: Any, value_range: Floats) -> Floats | None:
-    if clip is None:
-        return None
-    if isinstance(clip, str) and clip == "data":
-        return value_range.copy()
-    try:
-        low, high = None if isinstance(clip, str) else clip  # type: ignore[misc]
-        limits = [-np.inf if low is None else float(low), np.inf if high is None else float(high)]
-    except (TypeError, ValueError):
-        raise ValueError(f'clip must be None, "data" or (low, high), not {clip!r}') from None
-    if not limits[0] <= limits[1]:
-        raise ValueError(f"clip must be (low, high) with low at most high, not {clip!r}")
-    return np.tile(limits, (len(value_range), 1))
-
-
 def _column_names(table: Any) -> list[str] | None:
     names = list(getattr(table, "columns", ()))
     return names if names and all(isinstance(name, str) for name in names) else None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value

@@ -93,6 +93,9 @@ class Space:
             return cls(dims)
         return cls(dims, bounds[:, 0].copy(), _scale_matrix(scale, extents))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "native"}
+
     @cached_property
     def native(self) -> _core.Space:
         if self.origin is not None and self.matrix is not None:

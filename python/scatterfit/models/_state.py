@@ -1,4 +1,4 @@
-"""Checks of the arrays in a saved model, which may be damaged."""
+"""The parts of a saved model: made plain to save, and checked on loading for damage."""
 
 from typing import Any
 
@@ -31,3 +31,11 @@ def saved_integers(state: dict[str, Any], name: str, dtype: type[np.integer]) ->
     if converted is None or not np.array_equal(converted, array):
         raise ValueError(f"the saved {name} must be whole numbers that fit {dtype.__name__}")
     return converted.ravel()
+
+
+def plain_values(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: plain_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_values(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
