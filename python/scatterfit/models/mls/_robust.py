@@ -40,16 +40,17 @@ def robust_weights(
     neighbors = max(
         settings.neighbors or 0, _BREADTH * default_neighbors(space.dims, settings.degree)
     )
-    flat = {"radius": None, "neighbors": neighbors, "weight": "tricube", "tapered": False}
-    unguarded = {"guard": False, "widens": False, "shrinks": False, "max_distance": None}
-    fit = MlsFit.build(searcher, space, replace(settings, **flat, **unguarded), data, threads)
+    flat = replace(settings, radius=None, neighbors=neighbors, weight="tricube", tapered=False)
+    unguarded = replace(flat, guard=False, widens=False, shrinks=False, max_distance=None)
+    fit = MlsFit.build(searcher, space, unguarded, data, threads)
     trust = np.ones(len(sites))
     if len(sites) < 3 or np.ptp(values) == 0:
         return trust
     judge = _Judge(fit, data, threads)
     rounding = 1e-11 * (float(np.median(abs(values))) or float(abs(values).max()))
     scales: list[float] = []
-    local_rounds, stale = 0, np.arange(len(sites))
+    stale: Integers = np.arange(len(sites))
+    local_rounds = 0
     while True:
         done = len(scales) / (max(len(scales) - local_rounds + 1, 3) + _LOCAL_ROUNDS)
         with progress_share(done, done):

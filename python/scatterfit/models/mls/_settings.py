@@ -72,7 +72,7 @@ class MlsSettings:
         lowers = isinstance(guard, str)
         guard = lowers or (radius is None if guard is None else flag("guard", guard))
         widens = can_widen and guard and not lowers and radius is None and degree > 0
-        if adaptive and widens:
+        if adaptive and widens and neighbors is not None:
             neighbors = min(neighbors, few_neighbors(dims, degree, count))
         return cls(
             degree,

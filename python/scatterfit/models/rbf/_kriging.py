@@ -291,7 +291,7 @@ class Kriging(Model[KrigedRows]):
             raise ValueError("a saved kriging fit must hold one field")
         field = KrigedField.from_state(state, self._space.embedded_dims, self.threads)
         owners = saved_owners(state, len(field.means), least=-1)
-        ignored = saved_floats(state, "ignored", np.count_nonzero(owners < 0))
+        ignored = saved_floats(state, "ignored", int(np.count_nonzero(owners < 0)))
         return KrigedRows(field, saved_floats(state, "values", len(owners)), owners, ignored)
 
 

@@ -58,7 +58,9 @@ class Stations:
             # A grid repeats its poles and its seam, which are no better known for that.
             totals = np.where(differ, totals, totals / counts)
         scatter = np.column_stack([squares, counts - 1]) * differ[:, None]
-        return cls(sites[is_first], values[is_first] + shift, totals, scatter, owners)
+        return cls(
+            sites[is_first], values[is_first] + shift, totals.astype(np.float64), scatter, owners
+        )
 
 
 class Learned(NamedTuple):

@@ -68,7 +68,7 @@ class Patchwork:
             sites = np.vstack([close, self.patches.places()[1].reshape(-1, close.shape[1])])
             is_close = first_copies(sites, None)[len(close) :] < len(close)
             changed |= np.logical_or.reduceat(is_close[members], indptr[:-1])
-        return changed
+        return np.asarray(changed)
 
 
 class PartitionOfUnity(Interpolant[Patchwork]):
@@ -211,7 +211,7 @@ class PartitionOfUnity(Interpolant[Patchwork]):
             entries[indptr[:-1]] += blanks
         rows = np.arange(self.n_sites_) if part.rows is None else part.rows
         if fit.owners is None:
-            indices = indices if part.rows is None else rows[indices]
+            indices = indices if part.rows is None else rows[indices].astype(indices.dtype)
             return csr_array((entries, indices, indptr), shape=(targets.count, self.n_sites_))
         counts = np.bincount(fit.owners)
         means = csr_array(
