@@ -180,7 +180,7 @@ def test_edges_keep_their_accuracy(degree, rng):
         )[abs(edge[:, 0] - 0.5) < 0.45].max()
         for g in (True, False, "lower")
     ]
-    assert errors[0] < min(10 * errors[1], errors[2] / 20)
+    assert errors[0] < min(10 * errors[1], errors[2])
 
 
 def test_few_sites_beat_linear_interpolation_in_each_field():

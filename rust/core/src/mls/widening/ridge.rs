@@ -19,6 +19,8 @@ const LIGHT: f64 = 1e-3;
 /// It sets in over this span of the leverage, and by its cube: on a nearly straight track even a
 /// trace of it changes the fit, which would show as a step.
 const LIGHT_SPAN: f64 = 30.0;
+/// For the same reason, the full ridge rises by its cube up to about this strength.
+const EASED: f64 = 0.08;
 
 /// Which sites a ridge is for.
 #[derive(Clone, Copy)]
@@ -191,7 +193,8 @@ impl<'a> Ridge<'a> {
         if isa.splat(scales.span).le(damped).bits() != all {
             damped = self.leverage(isa, moments, light) * per_onset;
         }
-        let mut strength = smoothstep(damped.max(one).ln() / scales.log_span);
+        let rise = smoothstep(damped.max(one).ln() / scales.log_span);
+        let mut strength = rise * (rise * rise) / (rise * rise + EASED * EASED);
         let (mut doubt, mut is_solved) = (one, false);
         if isa.splat(2.0).le(damped).bits() == all {
             strength += light;
