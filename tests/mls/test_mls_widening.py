@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import lattice
+from problems import closer_look, lattice
 from scipy.interpolate import griddata
 
 import scatterfit as sf
@@ -129,9 +129,8 @@ def test_rows_units_threads_and_searchers_do_not_matter(rng):
 def test_the_surface_is_continuous_across_lines_and_beyond_the_hull(rng):
     sites = survey_lines(rng, wiggle=3e-3)
     model = sf.MLS().fit(sites, rough(sites, rng))
-    paths = (np.linspace([-0.9, -0.5], [1.4, 2.2], count) for count in (20_001, 160_001))
-    coarse, fine = (abs(np.diff(model.predict(path))).max() for path in paths)
-    assert fine < coarse / 5
+    step, within = closer_look(model, np.linspace([-0.9, -0.5], [1.4, 2.2], 160_001))
+    assert within < step / 100
 
 
 @pytest.mark.parametrize("derivative", [None, (0, 1), (1, 1)])
