@@ -14,7 +14,7 @@ class Kriging:
 
     def setup(self, distribution, dims, count):
         self.sites, self.queries = sites_and_queries(distribution, count, dims)
-        self.values = smooth(self.sites) + np.random.default_rng(0).normal(0, 0.01, count)
+        self.values = np.random.default_rng(0).normal(smooth(self.sites), 0.01)
         self.model = sf.Kriging().fit(self.sites, self.values)
 
     def time_fit(self, *_):
