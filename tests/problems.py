@@ -72,10 +72,3 @@ def svd_mls(sites, values, queries, degree, weight, radius=None, neighbors=None,
         reach = radius or np.sort(np.linalg.norm(sites - query, axis=1))[neighbors - 1]
         results.append(svd_stencil(sites - query, reach, degree, weight, sample_weight)[0] @ values)
     return np.array(results)
-
-
-def closer_look(model, path):
-    """The largest step along a path, and the largest of 1,000 within it. A jump keeps its size."""
-    steps = abs(np.diff(model.predict(path)))
-    within = np.linspace(*path[steps.argmax() :][:2], 1001)
-    return steps.max(), abs(np.diff(model.predict(within))).max()

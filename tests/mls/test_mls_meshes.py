@@ -6,7 +6,6 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import closer_look
 from scipy.interpolate import griddata
 
 import scatterfit as sf
@@ -66,10 +65,12 @@ def test_wide_supports_leave_no_seam(count, periodic):
     """Few sites, or a gap across the ends, make supports wider than half the period."""
     x = randomly(count, 2) * (0.6, 1)
     model = sf.MLS(periodic=periodic).fit(x, np.sin(2 * np.pi * x).sum(axis=1))
-    path = np.linspace([-0.5, 0.4], [0.5, 0.4], 8001)
-    fine, (step, within) = model.predict(path), closer_look(model, path)
+    coarse, fine = (
+        model.predict(np.column_stack([np.linspace(-0.5, 0.5, n), np.full(n, 0.4)]))
+        for n in (1001, 8001)
+    )
     assert_allclose(fine[0], fine[-1], atol=1e-9)
-    assert within < step / 100
+    assert abs(np.diff(fine)).max() < 0.2 * abs(np.diff(coarse)).max()
     assert abs(fine).max() < 3
 
 

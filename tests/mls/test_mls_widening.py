@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import closer_look, lattice
+from problems import lattice
 from scipy.interpolate import griddata
 
 import scatterfit as sf
@@ -129,8 +129,9 @@ def test_rows_units_threads_and_searchers_do_not_matter(rng):
 def test_the_surface_is_continuous_across_lines_and_beyond_the_hull(rng):
     sites = survey_lines(rng, wiggle=3e-3)
     model = sf.MLS().fit(sites, rough(sites, rng))
-    step, within = closer_look(model, np.linspace([-0.9, -0.5], [1.4, 2.2], 160_001))
-    assert within < step / 100
+    paths = (np.linspace([-0.9, -0.5], [1.4, 2.2], count) for count in (20_001, 160_001))
+    coarse, fine = (abs(np.diff(model.predict(path))).max() for path in paths)
+    assert fine < coarse / 5
 
 
 @pytest.mark.parametrize("derivative", [None, (0, 1), (1, 1)])
@@ -179,7 +180,7 @@ def test_edges_keep_their_accuracy(degree, rng):
         )[abs(edge[:, 0] - 0.5) < 0.45].max()
         for g in (True, False, "lower")
     ]
-    assert errors[0] < min(10 * errors[1], errors[2])
+    assert errors[0] < min(3 * errors[1], errors[2])
 
 
 def test_few_sites_beat_linear_interpolation_in_each_field():

@@ -8,8 +8,8 @@
 //! what those sites cannot tell, such as the slope across a track, is asked of the next thinned
 //! level, and so on until none is left. The parts add up to c, so polynomials stay exact.
 //!
-//! μ rises from 0 with the *leverage* cᵀG⁻¹c, the variance that the level would add. It depends only
-//! on where the sites are, so the result is continuous, linear in the values and free of units.
+//! The ridge fades in with the *leverage* cᵀG⁻¹c, the variance that the level would add. That depends
+//! only on where the sites are, so the result is continuous, linear in the values and free of units.
 //! Beyond the hull, the value fades to a weighted mean over the same levels.
 //!
 //! The constants were chosen on ship tracks, flight lines, lidar and a satellite image, for the

@@ -1,4 +1,6 @@
-//! Solves (G + μP) y = c in each lane, with μ chosen from the leverage.
+//! Solves (G + μP) y = c in each lane, and blends the y of no ridge, a light one and the full one
+//! (μ = 1) by the leverage. Raising μ itself would show as a step: on a nearly straight track, a
+//! trace of it changes the whole fit.
 //!
 //! P is diagonal, and a share of the Gram matrix of an evenly filled support. Leverages are measured
 //! against that of a half-filled one, as at the straight edge of a survey.
@@ -16,11 +18,8 @@ const LEAST: f64 = 1e-11;
 /// A light ridge comes first. It is enough for a query that lies only just off the sites' line or
 /// surface, and leaves the fit along it alone.
 const LIGHT: f64 = 1e-3;
-/// It sets in over this span of the leverage, and by its cube: on a nearly straight track even a
-/// trace of it changes the fit, which would show as a step.
-const LIGHT_SPAN: f64 = 30.0;
-/// For the same reason, the full ridge rises by its cube up to about this strength.
-const EASED: f64 = 0.08;
+/// It fades in over this span of the leverage.
+const LIGHT_SPAN: f64 = 8.0;
 
 /// Which sites a ridge is for.
 #[derive(Clone, Copy)]
@@ -55,7 +54,7 @@ impl RidgeScales {
             radial[basis.degree_of(row) + basis.degree_of(column)] * half_sphere_mean(exponents)
         };
         // Of the value, the slopes and all higher terms.
-        let shares = if let Role::Own = role { [0.0045, 0.25, 0.45] } else { [0.015, 0.12, 0.35] };
+        let shares = if let Role::Own = role { [0.0045, 0.15, 0.45] } else { [0.015, 0.12, 0.35] };
         let pulls = (0..terms)
             .map(|term| entry(term, term) * shares[basis.degree_of(term).min(2)])
             .collect();
@@ -149,14 +148,16 @@ pub(super) struct Ridge<'a> {
     pub solution: Aligned,
     pulls: Aligned,
     shifts: Aligned,
+    /// The y of the light ridge and of none, while the next is solved.
+    lighter: [Aligned; 2],
 }
 
 impl<'a> Ridge<'a> {
     pub fn new(model: &'a Mls) -> Self {
-        let [functional, solution, pulls, shifts] =
-            [(); 4].map(|()| Aligned::zeroed(model.basis.terms() * lanes()));
+        let [functional, solution, pulls, shifts, lighter @ ..] =
+            [(); 6].map(|()| Aligned::zeroed(model.basis.terms() * lanes()));
         let factors = LaneLdlt::new(&model.moments.gram);
-        Self { basis: &model.basis, factors, functional, solution, pulls, shifts }
+        Self { basis: &model.basis, factors, functional, solution, pulls, shifts, lighter }
     }
 
     /// Returns how far the light ridge has set in, from 0 to 1.
@@ -194,33 +195,46 @@ impl<'a> Ridge<'a> {
             damped = self.leverage(isa, moments, light) * per_onset;
         }
         let rise = smoothstep(damped.max(one).ln() / scales.log_span);
-        let mut strength = rise * (rise * rise) / (rise * rise + EASED * EASED);
-        let (mut doubt, mut is_solved) = (one, false);
-        if isa.splat(2.0).le(damped).bits() == all {
-            strength += light;
-        } else {
-            let mut bare = self.leverage(isa, moments, isa.zero()) * per_onset;
+        std::mem::swap(&mut self.solution, &mut self.lighter[0]);
+        let (mut doubt, mut slight) = (one, isa.zero());
+        if isa.splat(2.0).le(damped).bits() != all {
+            let mut bare = self.leverage(isa, moments, slight) * per_onset;
             let sound = isa.load(&self.factors.sound, 0);
             let is_sound = isa.splat(terms as f64).le(sound);
             if is_sound.bits() != all {
-                bare = is_sound.select(bare, self.leverage(isa, moments, least) * per_onset);
+                slight = is_sound.select(slight, least);
+                bare = is_sound.select(bare, self.leverage(isa, moments, slight) * per_onset);
             }
             doubt = smoothstep((bare.max(one).ln() / LIGHT_SPAN.ln()).max(damped - 1.0));
             if scales.doubts_thin_sites {
                 doubt = sound.le(isa.splat(self.basis.dims() as f64)).select(one, doubt);
             }
-            strength =
-                (strength + light * doubt * doubt * doubt).max(is_sound.select(isa.zero(), least));
-            is_solved = strength.le(isa.zero()).bits() == all;
+            std::mem::swap(&mut self.solution, &mut self.lighter[1]);
         }
-        if !is_solved {
-            self.leverage(isa, moments, strength);
+        if isa.zero().lt(rise).bits() != 0 {
+            self.leverage(isa, moments, one + light);
         }
-        for term in 0..terms {
-            let remainder = isa.load(&self.shifts, term) * isa.load(&self.solution, term);
-            remainder.store(&mut self.functional, term);
-        }
+        let shares = [rise, (one - rise) * doubt, (one - rise) * (one - doubt)];
+        self.blend(shares, [one + light, light, slight]);
         doubt
+    }
+
+    /// Mixes the solutions, from the strongest ridge down, and leaves their remainder.
+    #[inline(always)]
+    fn blend<S: Isa>(&mut self, shares: [Vector<S>; 3], strengths: [Vector<S>; 3]) {
+        let isa = shares[0].isa;
+        for term in 0..self.basis.terms() {
+            let (mut sum, mut shifted) = (isa.zero(), isa.zero());
+            let solutions = [&self.solution, &self.lighter[0], &self.lighter[1]];
+            for at in 0..3 {
+                // One that has no share may be stale, or infinite.
+                let part = shares[at] * isa.load(solutions[at], term);
+                let part = isa.zero().lt(shares[at]).select(part, isa.zero());
+                (sum, shifted) = (sum + part, part.mul_add(strengths[at], shifted));
+            }
+            sum.store(&mut self.solution, term);
+            (shifted * isa.load(&self.pulls, term)).store(&mut self.functional, term);
+        }
     }
 
     /// Solves with a ridge of some strength, and returns cᵀy.

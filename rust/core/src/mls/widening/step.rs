@@ -18,7 +18,7 @@ const NEGLIGIBLE: f64 = 1e-10;
 pub(super) const WIDER: (f64, f64) = (0.9, 1.8);
 /// A query whose own support leaves little lies at an edge rather than in a gap. Each level that it
 /// climbs multiplies its error on smooth data, so it takes a ridge up to this much later.
-const MAX_LENIENCY: f64 = 200.0;
+const MAX_LENIENCY: f64 = 100.0;
 /// Beyond the hull by these shares of the radius, the value fades to a mean.
 const OUTSIDE: (f64, f64) = (0.2, 0.7);
 /// In that mean, all wider levels together weigh this share of an evenly filled support.
@@ -220,7 +220,7 @@ impl<'a> Step<'a> {
         let whole = self.wanted.at(pending.slot).size;
         pending.has_remainder = kept * size > NEGLIGIBLE * whole;
         if is_first {
-            pending.leniency = (whole / size).powi(3).clamp(1.0, MAX_LENIENCY);
+            pending.leniency = (whole / size).powi(2).clamp(1.0, MAX_LENIENCY);
         }
         if pending.has_remainder { remainder[0] } else { 0.0 }
     }
