@@ -128,31 +128,52 @@ impl<'a> LaneLdlt<'a> {
             });
         }
         for first in (0..if M > 0 && M <= SMALL { 0 } else { size }).step_by(ROW_BLOCK) {
-            for column in 0..size.min(first + ROW_BLOCK) {
-                let mut entries = [isa.zero(); ROW_BLOCK];
+            // Two columns at a time, so that each number loaded serves more products.
+            for left in (0..size.min(first + ROW_BLOCK)).step_by(2) {
+                let columns = [left, (left + 1).min(size - 1)];
+                let mut entries = [[isa.zero(); ROW_BLOCK]; 2];
                 for row in 0..ROW_BLOCK {
-                    entries[row] = isa.load(matrix, slots[(first + row) * size + column] as usize);
-                }
-                let earlier =
-                    lower[column * size * S::LANES..][..column * S::LANES].chunks_exact(S::LANES);
-                for (factor, own) in earlier.zip(unscaled.chunks_exact(ROW_BLOCK * S::LANES)) {
-                    for row in 0..ROW_BLOCK {
-                        entries[row] =
-                            isa.load(own, row).neg_mul_add(isa.load(factor, 0), entries[row]);
+                    for side in 0..2 {
+                        let slot = slots[(first + row) * size + columns[side]];
+                        entries[side][row] = isa.load(matrix, slot as usize);
                     }
                 }
-                for row in 0..ROW_BLOCK {
-                    entries[row].store(unscaled, column * ROW_BLOCK + row);
+                let earlier = |side: usize| {
+                    lower[columns[side] * size * S::LANES..][..left * S::LANES]
+                        .chunks_exact(S::LANES)
+                };
+                let own = unscaled.chunks_exact(ROW_BLOCK * S::LANES);
+                for ((one, other), own) in earlier(0).zip(earlier(1)).zip(own) {
+                    let factors = [isa.load(one, 0), isa.load(other, 0)];
+                    for row in 0..ROW_BLOCK {
+                        for side in 0..2 {
+                            entries[side][row] =
+                                isa.load(own, row).neg_mul_add(factors[side], entries[side][row]);
+                        }
+                    }
                 }
-                if column >= first {
-                    let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
-                    let diagonal = isa.load(matrix, slots[column * size + column] as usize);
-                    pivots.invert(column, pivot, diagonal).store(inverses, column);
-                }
-                for row in 0..ROW_BLOCK {
-                    (entries[row] * isa.load(inverses, column))
-                        .store(lower, (first + row) * size + column);
-                }
+                unrolled!(SIDE up to 1, {
+                    let (column, mut own) = (left + SIDE as usize, entries[SIDE as usize % 2]);
+                    if column == size {
+                        break;
+                    }
+                    for row in 0..ROW_BLOCK {
+                        if SIDE == 1 {
+                            let factor = isa.load(lower, column * size + left);
+                            own[row] = entries[0][row].neg_mul_add(factor, own[row]);
+                        }
+                        own[row].store(unscaled, column * ROW_BLOCK + row);
+                    }
+                    if column >= first {
+                        let pivot = isa.load(unscaled, column * ROW_BLOCK + column - first);
+                        let diagonal = isa.load(matrix, slots[column * size + column] as usize);
+                        pivots.invert(column, pivot, diagonal).store(inverses, column);
+                    }
+                    let inverse = isa.load(inverses, column);
+                    for row in 0..ROW_BLOCK {
+                        (own[row] * inverse).store(lower, (first + row) * size + column);
+                    }
+                });
             }
         }
         if shifts.is_some() {
