@@ -59,6 +59,16 @@ def test_crowded_cells_are_averaged_by_default(detail, limit):
     assert rms(np.load("a.npz")["z"] - hills(*NODES)) <= limit * rms(means - hills(*NODES))
 
 
+def test_waves_of_a_few_cells_are_as_sharp_as_in_the_cell_means():
+    def waves(x, y):
+        return np.sin(x / 10 + 1) * np.cos(y / 10)
+
+    table = survey(waves, 25_600)
+    run(f"grid a.parquet -o a.npz {CELLS}")
+    means = by_cell(table).z.mean().unstack().to_numpy()
+    assert rms(np.load("a.npz")["z"] - waves(*NODES)) <= rms(means - waves(*NODES))
+
+
 @pytest.mark.parametrize(
     ("count", "options", "model"),
     [(1000, "", {}), (20_000, "--block none", {}), (20_000, "--neighbors 20", {"neighbors": 20})],

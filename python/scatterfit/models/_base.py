@@ -13,13 +13,13 @@ from .._arrays import Floats, Integers, Targets, as_floats, as_sites, as_targets
 from .._checks import whole_number
 from .._progress import progress_share
 from .._runtime import thread_count
-from .._warnings import warn
 from ..grid import Grid
 from ..search import Searcher, build_searcher
 from ._estimator import Estimator, not_fitted, r_squared
 from ._far_queries import far_rows
 from ._limits import clip_limits, distance_limit
 from ._refinement import Refiner, field_tolerances
+from ._remarks import Remarks, report
 from ._space import Space
 from ._state import checked_rows, plain_values
 from ._training_data import TrainingData, as_weights
@@ -28,8 +28,6 @@ from ._values import ValueLayout
 Fit = TypeVar("Fit")
 # The vectors, in the embedded space, along which to differentiate in turn; none for the value.
 Directions = list[list[float]]
-# How many queries each remark of a call's one warning applies to.
-Remarks = Counter[str]
 # Of saved files and pickles. It rises when earlier states would be read wrongly as they are.
 STATE_FORMAT = 2
 # By the name that config files, saved models and pickles use.
@@ -488,14 +486,6 @@ def unpickle_model(kind: str | type[Model], state: dict[str, Any] | None) -> Mod
     """Pickles name this function, so it keeps its name and its arguments."""
     model_class = MODEL_CLASSES[kind] if isinstance(kind, str) else kind
     return model_class() if state is None else model_class._from_state(state)
-
-
-def report(remarks: Remarks, total: int, noun: str = "queries") -> None:
-    """The one warning of a call."""
-    if remarks and (
-        found := [f"{n:,} of {total:,} {noun} {text}" for text, n in remarks.items() if n]
-    ):
-        warn("; ".join(found))
 
 
 def _column_names(table: Any) -> list[str] | None:

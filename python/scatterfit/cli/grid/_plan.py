@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ... import io
 from ..._block_reduce import Cells
 from ...grid import Grid
+from ...models import MLS, MlsSettings, neighbors_for_means
 from .._console import Report
 from .._results import Tally
 from ..sites import Labels, Sites, Summary, check_weights, open_tables, slot_names
@@ -112,6 +113,7 @@ class Plan:
             f"cells are crowded, with about {float(f'{sites:.2g}'):,.0f} sites each, so these are "
             "averaged first (--block mean); --block none fits them as they are",
         )
+        _narrow_support(model, self.grid.ndim)
         return "mean"
 
     def add(self, window: io.Window, arrays: Mapping[Band, NDArray], group: int) -> list[NDArray]:
@@ -149,3 +151,11 @@ def _short_of_the_pole(grid: Grid) -> Grid:
     bounds = np.array(grid.bounds)
     bounds[1, 1] -= grid.spacing[1]
     return Grid(bounds, spacing=grid.spacing, registration=grid.registration)
+
+
+def _narrow_support(model: Any, dims: int) -> None:
+    """Means are even and quiet, so a support that can widen across gaps needs few of them."""
+    if isinstance(model, MLS) and not model.robust:
+        settings = MlsSettings.resolve(model.get_params(), 1, dims, list, None)
+        if settings.widens:
+            model.neighbors = neighbors_for_means(dims, settings.degree)

@@ -13,8 +13,8 @@ from ..._arrays import Floats, Targets
 from ..._memory import require_memory
 from ..._runtime import call
 from ..._warnings import warn
-from .._base import Remarks, report
 from .._distinct import first_copies
+from .._remarks import Remarks, report
 from .._space import Space
 from .._support import term_count
 from ..mls import MlsFit, MlsSettings

@@ -12,7 +12,8 @@ from ... import _core
 from ..._arrays import Floats, Targets, as_floats
 from ..._checks import choice, flag, positive, whole_number
 from ..._runtime import call
-from .._base import Directions, Model, Remarks
+from .._base import Directions, Model
+from .._remarks import Remarks
 from .._training_data import TrainingData
 from ._lattice import Lattice
 from ._weight import RadialSeries

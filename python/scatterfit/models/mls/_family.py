@@ -16,7 +16,8 @@ from ..._runtime import call
 from ..._warnings import warn
 from ...grid import Grid
 from ...search import parse_searcher
-from .._base import Directions, Model, Part, Remarks, report
+from .._base import Directions, Model, Part
+from .._remarks import Remarks, report
 from .._space import Space
 from .._state import saved_floats
 from .._support import geographic_extents

@@ -12,7 +12,8 @@ from ..._arrays import Floats, Integers, Targets
 from ..._memory import require_memory
 from ..._runtime import Call, call
 from ...search import PluginSearcher, QueryBatch, Searcher, build_searcher, query_work
-from .._base import Directions, Remarks
+from .._base import Directions
+from .._remarks import Remarks
 from .._space import Space
 from .._support import term_count
 from ._normals import OrientedTargets, normals_of

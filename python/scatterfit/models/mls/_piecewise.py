@@ -13,7 +13,8 @@ from ..._checks import positive, whole_number
 from ..._memory import require_memory
 from ..._runtime import call
 from ...search import parse_searcher
-from .._base import Directions, Model, Remarks, report
+from .._base import Directions, Model
+from .._remarks import Remarks, report
 from .._space import Space
 from .._support import term_count
 from .._training_data import TrainingData

@@ -14,8 +14,9 @@ from ..._memory import require_memory
 from ..._progress import progress_share
 from ..._runtime import call
 from ...search import Searcher, build_searcher, parse_searcher
-from .._base import Directions, Remarks
+from .._base import Directions
 from .._distinct import Distinct, first_copies
+from .._remarks import Remarks
 from .._state import saved_floats
 from .._training_data import TrainingData
 from ._close_sites import Bumps, CloseSites

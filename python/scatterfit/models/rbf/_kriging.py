@@ -13,7 +13,8 @@ from ..._checks import choice, flag, positive
 from ..._progress import progress_share
 from ...grid import Grid
 from ...search import parse_searcher
-from .._base import Directions, Model, Remarks
+from .._base import Directions, Model
+from .._remarks import Remarks
 from .._state import saved_floats
 from .._training_data import TrainingData
 from ._cover import sites_of

@@ -17,8 +17,9 @@ from ..._progress import progress_share
 from ..._runtime import call
 from ...grid import Grid
 from ...search import parse_searcher
-from .._base import Directions, Remarks, report
+from .._base import Directions
 from .._distinct import Distinct, first_copies
+from .._remarks import Remarks, report
 from .._state import saved_floats, saved_integers
 from .._training_data import TrainingData
 from ._close_sites import Bumps, CloseSites

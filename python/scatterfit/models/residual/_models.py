@@ -12,7 +12,8 @@ from ..._arrays import Floats, Integers, Targets
 from ..._checks import choice, positive, whole_number
 from ..._runtime import call
 from ..._warnings import warn
-from .._base import Directions, Model, Remarks
+from .._base import Directions, Model
+from .._remarks import Remarks
 from .._training_data import TrainingData
 from ._fit import ResidualFit
 
