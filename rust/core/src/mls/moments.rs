@@ -86,8 +86,13 @@ fn shaped<const D: usize, const TOP: i32, const SLOTS: usize>(sample: Sample, ou
 
 /// The sums of one pass over the sites: as many as the registers hold beside a few powers.
 /// Sums that spill to memory take twice as long as another pass does.
-const fn per_pass(slots: usize, has_many_registers: bool) -> usize {
-    slots.div_ceil(slots.div_ceil(if has_many_registers { 28 } else { 11 }))
+const fn per_pass(dims: usize, slots: usize, has_many_registers: bool) -> usize {
+    let of_sixteen = if dims == 3 && slots > 10 { 8 } else { 11 };
+    slots.div_ceil(slots.div_ceil(if has_many_registers { 28 } else { of_sixteen }))
+}
+
+const fn last_pass<S: Isa>(dims: usize, slots: usize) -> i32 {
+    ((slots - 1) / per_pass(dims, slots, S::HAS_MANY_REGISTERS)) as i32
 }
 
 #[inline(always)]
@@ -97,8 +102,10 @@ fn shaped_with<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize>(
     out: &mut [f64],
 ) {
     let out = &mut out[..SLOTS * S::LANES];
-    unrolled!(PASS up to ((SLOTS - 1) / per_pass(SLOTS, S::HAS_MANY_REGISTERS)) as i32, {
-        pass::<S, D, TOP, SLOTS, PASS>(isa, sample, out);
+    unrolled!(TENS up to 1, {
+        unrolled!(ONES up to last_pass::<S>(D, SLOTS) - 10 * TENS, {
+            pass::<S, D, TOP, SLOTS, { 10 * TENS + ONES }>(isa, sample, out);
+        });
     });
 }
 
@@ -110,7 +117,7 @@ fn pass<S: Isa, const D: usize, const TOP: i32, const SLOTS: usize, const PASS: 
     sample: Sample,
     out: &mut [f64],
 ) {
-    let count = const { per_pass(SLOTS, S::HAS_MANY_REGISTERS) };
+    let count = const { per_pass(D, SLOTS, S::HAS_MANY_REGISTERS) };
     let (first, mut sums) = (PASS as usize * count, [isa.zero(); 28]);
     for [w, x, y, z] in sample.vectors::<S, D>(isa) {
         let (w, x, y, z) = (isa.load(w, 0), isa.load(x, 0), isa.load(y, 0), isa.load(z, 0));

@@ -109,7 +109,9 @@ impl<S: Isa> Vector<S> {
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        Self::new(self.isa, self.isa.abs_f64s(self.raw))
+        // pulp's own is not always inlined, and then costs a call in the innermost loop.
+        let all_but_sign = self.isa.splat_f64s(f64::from_bits(u64::MAX >> 1));
+        Self::new(self.isa, self.isa.and_f64s(self.raw, all_but_sign))
     }
 
     /// Neither side may be NaN.

@@ -93,10 +93,11 @@ impl Hits {
     #[inline]
     pub(super) fn scan(&mut self, ball: Ball, runs: &[Run], candidates: usize, record: Record) {
         let room = candidates + SLACK;
-        match record {
-            Record::Count => {}
-            Record::Masks => make_room(&mut self.masks, candidates / GROUP + runs.len()),
-            _ => make_room(&mut self.positions, room),
+        if matches!(record, Record::Masks | Record::Positions) {
+            make_room(&mut self.masks, candidates / GROUP + runs.len());
+        }
+        if matches!(record, Record::Positions | Record::Squares) {
+            make_room(&mut self.positions, room);
         }
         if record == Record::Squares {
             self.squares.sized(room);
@@ -173,10 +174,7 @@ fn scan<S: Isa, const D: usize, const WRAPS: bool>(
     for run in runs {
         let (mut at, end) = (run.start as usize, run.end as usize);
         if run.inside && record != Record::Squares {
-            if record == Record::Positions {
-                let slots = &mut positions[found..][..end - at];
-                slots.iter_mut().zip(run.start..).for_each(|(slot, position)| *slot = position);
-            } else if record == Record::Masks {
+            if record != Record::Count {
                 for at in (at..end).step_by(GROUP) {
                     masks[recorded] = HitMask { at: at as u32, bits: whole(at, end) as u16 };
                     recorded += 1;
@@ -215,14 +213,12 @@ fn scan<S: Isa, const D: usize, const WRAPS: bool>(
                     group[vector] = isa.compress(group[vector], own);
                 }
             }
-            if record == Record::Masks {
+            if matches!(record, Record::Masks | Record::Positions) {
                 masks[recorded] = HitMask { at: at as u32, bits: bits as u16 };
-                recorded += usize::from(bits != 0);
-            } else if record != Record::Count {
+                recorded += usize::from(record == Record::Positions || bits != 0);
+            } else if record == Record::Squares {
                 let slots = &mut positions[found..found + GROUP].as_chunks_mut().0[0];
                 isa.pack_range(at as u32, bits as u16, slots);
-            }
-            if record == Record::Squares {
                 let slots = &mut squares[found..found + GROUP];
                 for vector in 0..GROUP / S::LANES {
                     group[vector].store(&mut slots[before(vector * S::LANES)..][..S::LANES], 0);
@@ -230,6 +226,14 @@ fn scan<S: Isa, const D: usize, const WRAPS: bool>(
             }
             found += bits.count_ones() as usize;
             at += GROUP;
+        }
+    }
+    // A pass of its own: a store whose place depends on a test holds back the next test's loads.
+    if record == Record::Positions {
+        let mut done = 0;
+        for &HitMask { at, bits } in &masks[..recorded] {
+            isa.pack_range(at, bits, &mut positions[done..done + GROUP].as_chunks_mut().0[0]);
+            done += bits.count_ones() as usize;
         }
     }
     hits.recorded = recorded;
