@@ -158,4 +158,4 @@ def _narrow_support(model: Any, dims: int) -> None:
     if isinstance(model, MLS) and not model.robust:
         settings = MlsSettings.resolve(model.get_params(), 1, dims, list, None)
         if settings.widens:
-            model.neighbors = neighbors_for_means(dims, settings.degree)
+            model.set_params(neighbors=neighbors_for_means(dims, settings.degree))
