@@ -18,7 +18,8 @@ def peak_bytes():
 
 
 def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+    # On Linux a spawned process would start with the peak of its parent.
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
         return pool.submit(function, *arguments).result()
 
 
