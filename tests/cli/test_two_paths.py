@@ -70,6 +70,16 @@ def test_masks(scheduler, options):
     assert 0.3 < found.z.isnull().mean() < 0.8
 
 
+@pytest.mark.parametrize("options", ["", "--by day"])
+def test_many_files_are_summed_up_in_rounds(scheduler, options):
+    table = pd.read_csv("part1.csv")
+    for number in range(19):
+        table[number::19].to_csv(f"many{number}.csv", index=False)
+    _, said = both(scheduler, f"many* --values z --spacing 0.1 --where 'w<0.7' {options}")
+    assert "2,500 read from 19 files" in said
+    assert f"{(table.w < 0.7).sum():,} used" in said
+
+
 def test_a_raster_with_a_marker(scheduler):
     x, y = np.meshgrid(np.arange(14) * 2.0, np.arange(7) * 2.0)
     z = np.where(x + y == 0, -99.9, x)

@@ -21,6 +21,11 @@ from ...distributed import take_census
 from ..sites import Move, Sites, Summary
 from ._cluster import in_order
 
+# The summary of some rows, their number, and those left out for each reason.
+_Account = tuple[Summary, int, Counter[str]]
+
+_MERGED_AT_ONCE = 8
+
 
 class ClusterSites(Sites):
     """`frame` holds the usable rows: coordinates, values, the weight and the group."""
@@ -60,8 +65,8 @@ class ClusterSites(Sites):
         self._moves += (move,)
         return self._survey()[0]
 
-    def _survey(self) -> tuple[Summary, int, Mapping[str, int]]:
-        """One pass over the files: the summary, the rows kept, and those left out."""
+    def _survey(self) -> _Account:
+        """One pass over the files."""
         inputs, self._census = self.inputs, None
         pieces = [
             _Piece(selection, part, inputs.width, self._moves)
@@ -72,13 +77,16 @@ class ClusterSites(Sites):
         self.frame = dd.from_map(_Piece.read, pieces, meta=meta, enforce_metadata=False)
         read = [delayed(_Piece.survey, nout=2)(delayed(piece, traverse=False)) for piece in pieces]
         accounts = [account for _, account in read]
+        # Each account has a sample of 3 MB, so they are merged where they are made.
+        while len(accounts) > 1:
+            starts = range(0, len(accounts), _MERGED_AT_ONCE)
+            accounts = [delayed(_merged)(*accounts[i : i + _MERGED_AT_ONCE]) for i in starts]
         if inputs.by:
             found = in_order(self._client, accounts)
         else:
             frame = dd.from_delayed([rows for rows, _ in read], meta, verify_meta=False)
             self._census, found = self.census(frame, accounts)
-        summaries, rows, left_out = zip(*found, strict=True)
-        return Summary.merged(summaries), sum(rows), sum(left_out, Counter())
+        return _merged(*found)
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class _Piece:
     def read(self) -> pd.DataFrame:
         return pd.DataFrame(self._rows()[0], copy=False)
 
-    def survey(self) -> tuple[pd.DataFrame, tuple[Summary, int, Counter[str]]]:
+    def survey(self) -> tuple[pd.DataFrame, _Account]:
         rows, count, left_out = self._rows()
         dims, fields = len(self.selection.axes), len(self.selection.fields)
         groups = rows[:, -1].astype(np.intp) if self.selection.groups else None
@@ -115,6 +123,11 @@ class _Piece:
         for move in self.moves:
             move(usable)
         return usable, len(rows), source.left_out
+
+
+def _merged(*accounts: _Account) -> _Account:
+    summaries, rows, left_out = zip(*accounts, strict=True)
+    return Summary.merged(summaries), sum(rows), sum(left_out, Counter())
 
 
 def _corners(dims: int, part: pd.DataFrame) -> NDArray:
