@@ -103,6 +103,8 @@ class Targets:
 
 def as_targets(queries: Any, dims: int) -> Targets:
     """Takes a Grid, (M, d), one point, any (..., d), and in one dimension (M,) or a number."""
+    if isinstance(queries, Targets):
+        return queries
     if isinstance(queries, Grid):
         if queries.ndim != dims:
             raise ValueError(f"the grid has {queries.ndim} axes, but the sites have {dims}")

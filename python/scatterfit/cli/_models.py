@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import io
+from .._arrays import Targets
 from .._block_reduce import Cells
 from ..grid import Grid
 from ._console import Report
@@ -93,7 +94,7 @@ def findings(model: Any, fields: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def predict(
-    model: Any, queries: NDArray | Grid, uncertainty: bool, tolerance: float | None = None
+    model: Any, queries: NDArray | Grid | Targets, uncertainty: bool, tolerance: float | None = None
 ) -> tuple[NDArray, ...]:
     """The values, and their standard deviations if those are asked for."""
     keywords = {"tolerance": tolerance} if tolerance else {}

@@ -59,6 +59,7 @@ from .writers import (
     grid_format as grid_format,
     is_geotiff as is_geotiff,
     open_grid as open_grid,
+    open_grid_in_background as open_grid_in_background,
     table_format as table_format,
     write_fields as write_fields,
     write_grid,

@@ -1,19 +1,23 @@
 """The plan, run in one process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._arrays import Targets
 from ..._block_reduce import CellGroups, Cells
 from ..._memory import require_memory
 from ..._progress import progress_share
+from ..._runtime import thread_count
 from ...grid import Grid
-from ...io import grid_format, write_fields
+from ...io import grid_format, open_grid_in_background, write_fields
+from ...models import grid_strips, predict_strips
 from .._console import Report
 from .._models import describe_model, findings, load_model, predict, reduce_groups, saved_model
 from .._results import split_fields
@@ -21,6 +25,8 @@ from ..sites import Batch, LoadedSites, sharing_sites, slot_names, wrap
 from ._layers import SUPPORT, Band, spread, support_layers
 from ._options import Request
 from ._plan import Plan, check_axes, open_inputs
+
+Slots = tuple[tuple[int, int], ...]  # the field and the group of each column of a model
 
 _FINDINGS = 10  # lines about single fits, of which --by may make thousands
 
@@ -72,6 +78,7 @@ class _Result:
     def __init__(self, plan: Plan, report: Report) -> None:
         self.plan, self._report, self._groups = plan, report, plan.raster.level_count
         self._arrays: dict[Band, NDArray] = {}
+        self._is_written = False
         grids = f"{self._groups:,} grids" if self._groups > 1 else "a grid"
         require_memory(
             8 * plan.grid.size * len(plan.bands) * self._groups,
@@ -89,18 +96,8 @@ class _Result:
             for band, array in spread(bands, table, places, plan.grid.shape).items():
                 self._put(band, batch.slots[0][1], array)
 
-    def predict(
-        self, model: Any, slots: tuple[tuple[int, int], ...], sites: NDArray | None
-    ) -> None:
+    def predict(self, model: Any, slots: Slots, sites: NDArray | None) -> None:
         plan, pieces = self.plan, _as_fitted(self.plan, model)
-        asked = "uncertainty" in plan.layers, plan.product.tolerance
-        with self._report.step("predict"), _importing(grid_format(plan.product.path).modules):
-            found = [predict(model, piece, *asked) for piece in pieces]
-        for kind, *parts in zip(("value", "uncertainty"), *found, strict=False):
-            whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            arrays = split_fields(whole, len(slots), plan.grid.ndim)
-            for (field, group), array in zip(slots, arrays, strict=True):
-                self._put(Band(kind, field), group, array)
         names = [name for name in plan.layers if name in SUPPORT]
         if names and (groups := [group for field, group in slots if not field]):
             with self._report.step("layers"):
@@ -108,16 +105,56 @@ class _Result:
             for name, layer in zip(names, layers, strict=True):
                 for group in groups:
                     self._put(Band(name), group, layer)
+        tolerance = plan.product.tolerance
+        evaluate = partial(
+            predict, model, uncertainty="uncertainty" in plan.layers, tolerance=tolerance
+        )
+        is_all = len(pieces) == 1 and len(slots) == len(plan.labels.fields) and not plan.raster.by
+        if is_all and _gains_by_overlap(plan, model.n_sites_):
+            self._predict_and_write(evaluate, pieces[0], slots)
+            return
+        with self._report.step("predict"), _importing(grid_format(plan.product.path).modules):
+            found = [evaluate(piece) for piece in pieces]
+        wholes = [p[0] if len(p) == 1 else np.concatenate(p) for p in zip(*found, strict=True)]
+        for band, group, array in self._bands(wholes, slots):
+            self._put(band, group, array)
 
     def write(self) -> None:
         plan, whole = self.plan, tuple(slice(0, count) for count in self.plan.grid.shape)
-        arrays = {band: self._array(band) for band in plan.bands}
-        for group in range(self._groups):
-            plan.add(whole, {band: array[group] for band, array in arrays.items()}, group)
-        bands = [np.moveaxis(a, 0, -1) if plan.raster.by else a[0] for a in arrays.values()]
-        with self._report.step("write"):
-            write_fields(plan.product.path, plan.raster, bands)
+        if not self._is_written:
+            arrays = {band: self._array(band) for band in plan.bands}
+            for group in range(self._groups):
+                plan.add(whole, {band: array[group] for band, array in arrays.items()}, group)
+            bands = [np.moveaxis(a, 0, -1) if plan.raster.by else a[0] for a in arrays.values()]
+            with self._report.step("write"):
+                write_fields(plan.product.path, plan.raster, bands)
         plan.finish()
+
+    def _predict_and_write(
+        self, evaluate: Callable[[Targets], Sequence[NDArray]], grid: Grid, slots: Slots
+    ) -> None:
+        """Each strip is compressed while the next is predicted."""
+        plan, rows = self.plan, [slice(0, count) for count in grid.shape[1:]]
+
+        def take(strip: slice, results: list[NDArray]) -> None:
+            arrays = {band: array for band, _, array in self._bands(results, slots)}
+            arrays |= {b: self._array(b)[0, strip] for b in plan.bands if b not in arrays}
+            write((strip, *rows), plan.add((strip, *rows), arrays, 0))
+
+        with ExitStack() as file:
+            write = file.enter_context(open_grid_in_background(plan.product.path, plan.raster))
+            with self._report.step("predict"):
+                predict_strips(evaluate, grid, bool(plan.product.tolerance), take)
+            with self._report.step("write"):
+                file.close()
+        self._is_written = True
+
+    def _bands(self, results: list[NDArray], slots: Slots) -> Iterator[tuple[Band, int, NDArray]]:
+        """The band, group and array of each slot's values, and then of its error bars."""
+        for kind, result in zip(("value", "uncertainty"), results, strict=False):
+            arrays = split_fields(result, len(slots), self.plan.grid.ndim)
+            for (field, group), array in zip(slots, arrays, strict=True):
+                yield Band(kind, field), group, array
 
     def _put(self, band: Band, group: int, array: NDArray) -> None:
         if self._groups == 1:
@@ -130,6 +167,14 @@ class _Result:
             empty = 0.0 if band.kind == "count" else np.nan
             self._arrays[band] = np.full((self._groups, *self.plan.grid.shape), empty)
         return self._arrays[band]
+
+
+def _gains_by_overlap(plan: Plan, sites: int) -> bool:
+    """A strip may cost a pass over the sites, so it must have more cells than there are sites."""
+    if plan.grid.ndim != 2 or not grid_format(plan.product.path).piecewise:
+        return False
+    strips = len(grid_strips(plan.grid))
+    return thread_count(plan.raster.threads) > 1 and 1 < strips <= plan.grid.size / sites
 
 
 @contextmanager

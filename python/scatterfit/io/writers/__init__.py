@@ -1,5 +1,6 @@
 """A writer for each kind of grid, table and mesh."""
 
+from ._background import open_grid_in_background as open_grid_in_background
 from ._grids import (
     grid_format as grid_format,
     is_geotiff as is_geotiff,

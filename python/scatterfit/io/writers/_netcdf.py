@@ -64,6 +64,8 @@ def open_netcdf(path: Path, raster: Raster) -> Iterator[LevelWriter]:
                 chunksizes=[1] * stacked + [min(edge, count) for count in raster.grid.shape[::-1]],
                 fill_value=np.nan,
             )
+            # Windows hold whole chunks, and a larger cache would put off compressing them.
+            variable.set_var_chunk_cache(size=2**20)
             _label(variable, attributes)
             variables.append(variable)
 
