@@ -1,5 +1,7 @@
 """Time of reading sites from each kind of file, and of writing grids."""
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 import scatterfit as sf
 from scatterfit import io
 
-from .common import SMOKE
+from .common import SMOKE, smooth
 
 ROWS, EDGE = (2_000, 100) if SMOKE else (1_000_000, 2_000)
 
@@ -53,3 +55,20 @@ class Write(_InFolder):
 
     def time_write(self, _):
         io.write_grid(self.path, self.grid, self.values)
+
+
+class FineGridCommand(_InFolder):
+    """The file is compressed while the grid is predicted."""
+
+    params = (["a.tif", "a.nc"],)
+    param_names = ("file",)
+
+    def setup(self, name):
+        super().setup(name)
+        sites, table = np.random.default_rng(0).random((2_000, 2)), self.path.with_name("a.csv")
+        io.write_table(table, {"x": sites[:, 0], "y": sites[:, 1], "z": smooth(sites)})
+        options = ["-o", self.path, "--shape", f"{EDGE},{EDGE}", "--tolerance", "1e-4"]
+        self.command = [sys.executable, "-m", "scatterfit", "grid", table, *options]
+
+    def time_grid(self, _):
+        subprocess.run(self.command, check=True, capture_output=True)
