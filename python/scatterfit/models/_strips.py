@@ -13,14 +13,14 @@ from ._refinement import tile_window
 from ._remarks import pooled_remarks
 
 # Threads idle at the end of each strip, so strips are few and large.
-_MOST_STRIPS = 8
+_USUAL_STRIPS = 8
 _LEAST_CELLS = 2**18
 
 
 def grid_strips(grid: Grid) -> list[slice]:
     """Stretches of the first axis. Each holds whole blocks of a tolerance's refinement."""
     count, edge = grid.shape[0], _core.block_edge(grid.ndim)
-    columns = max(count / _MOST_STRIPS, _LEAST_CELLS * count / grid.size)
+    columns = max(count / _USUAL_STRIPS, _LEAST_CELLS * count / grid.size)
     width = edge * max(1, round(columns / edge))
     # A last single column belongs to the block before it.
     return [slice(*pair) for pair in pairwise([0, *range(width, count - 1, width), count])]

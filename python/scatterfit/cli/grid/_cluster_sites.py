@@ -82,11 +82,11 @@ class ClusterSites(Sites):
             starts = range(0, len(accounts), _MERGED_AT_ONCE)
             accounts = [delayed(_merged)(*accounts[i : i + _MERGED_AT_ONCE]) for i in starts]
         if inputs.by:
-            found = in_order(self._client, accounts)
+            (account,) = in_order(self._client, accounts)
         else:
             frame = dd.from_delayed([rows for rows, _ in read], meta, verify_meta=False)
-            self._census, found = self.census(frame, accounts)
-        return _merged(*found)
+            self._census, (account,) = self.census(frame, accounts)
+        return account
 
 
 @dataclass(frozen=True)

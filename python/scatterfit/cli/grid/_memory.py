@@ -21,12 +21,10 @@ from ...models import grid_strips, predict_strips
 from .._console import Report
 from .._models import describe_model, findings, load_model, predict, reduce_groups, saved_model
 from .._results import split_fields
-from ..sites import Batch, LoadedSites, sharing_sites, slot_names, wrap
+from ..sites import Batch, LoadedSites, Slots, sharing_sites, slot_names, wrap
 from ._layers import SUPPORT, Band, spread, support_layers
 from ._options import Request
 from ._plan import Plan, check_axes, open_inputs
-
-Slots = tuple[tuple[int, int], ...]  # the field and the group of each column of a model
 
 _FINDINGS = 10  # lines about single fits, of which --by may make thousands
 

@@ -2,6 +2,7 @@
 
 from ._batches import (
     Batch as Batch,
+    Slots as Slots,
     fitted_together as fitted_together,
     sharing_sites as sharing_sites,
     stacked as stacked,

@@ -11,6 +11,8 @@ from ..._block_reduce import CellGroups, Cells
 from ..._memory import require_memory
 from ._summary import count_known, hashes
 
+Slots = tuple[tuple[int, int], ...]  # the field and the group of each column of values
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -19,7 +21,7 @@ class Batch:
     points: NDArray
     values: NDArray
     weights: NDArray | None
-    slots: tuple[tuple[int, int], ...]  # the field and the group of each column of values
+    slots: Slots
 
     def rows(self, rows: NDArray) -> "Batch":
         weights = None if self.weights is None else self.weights[rows]
